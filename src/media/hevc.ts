@@ -1,0 +1,86 @@
+import { BitReader, uint } from './bits.ts';
+import { MediaError } from './media-error.ts';
+import { readCropping, readParameterSets, unescapeNalUnit, writeParameterSets } from './nal.ts';
+import type { VideoFormat } from './packet.ts';
+
+const [VPS, SPS, PPS] = [32, 33, 34];
+
+export const hevc = {
+  unitType: (unit: Buffer): number => ((unit[0] ?? 0) >> 1) & 0x3f,
+  parameterSetTypes: [VPS, SPS, PPS],
+  delimiterType: 35,
+  seiType: 39,
+
+  readRecord(record: Buffer): { lengthSize: number; parameterSets: Buffer[] } {
+    const reader = new BitReader(record, 'HEVC header');
+    reader.skip(21 * 8 + 6);
+    const lengthSize = reader.bits(2) + 1;
+    const arrays = Array.from({ length: reader.bits(8) }, () => {
+      reader.skip(8);
+      return readParameterSets(reader, reader.bits(16));
+    });
+    const parameterSets = arrays
+      .flat()
+      .filter((unit) => hevc.parameterSetTypes.includes(hevc.unitType(unit)));
+    return { lengthSize, parameterSets };
+  },
+
+  format(parameterSets: readonly Buffer[]): VideoFormat {
+    const ofType = (type: number): Buffer[] =>
+      parameterSets.filter((unit) => hevc.unitType(unit) === type).slice(0, 64);
+    const [sps] = ofType(SPS);
+    if (!sps || ofType(VPS).length === 0 || ofType(PPS).length === 0) {
+      throw new MediaError('the HEVC header lacks a parameter set');
+    }
+
+    const reader = new BitReader(unescapeNalUnit(sps), 'HEVC sequence parameter set');
+    reader.skip(20);
+    const subLayers = reader.bits(3);
+    const nested = reader.bits(1);
+    const profileTierLevel = reader.bytes(12);
+    skipSubLayers(reader, subLayers);
+    reader.golomb(); // id
+    const chromaFormat = reader.golomb();
+    if (chromaFormat === 3) reader.skip(1);
+    const [codedWidth, codedHeight] = [reader.golomb(), reader.golomb()];
+    const crop = readCropping(reader, chromaFormat);
+    const bitDepths = [0xf8 | reader.golomb(), 0xf8 | reader.golomb()];
+
+    const record = Buffer.concat([
+      Buffer.of(1, ...profileTierLevel, 0xf0, 0, 0xfc, 0xfc | chromaFormat, ...bitDepths, 0, 0),
+      Buffer.of(((subLayers + 1) << 3) | (nested << 2) | 3, hevc.parameterSetTypes.length),
+      ...hevc.parameterSetTypes.flatMap((type) => [
+        Buffer.of(0x80 | type),
+        uint(2, ofType(type).length),
+        ...writeParameterSets(ofType(type)),
+      ]),
+    ]);
+    return {
+      codec: 'hevc',
+      codecString: codecString(profileTierLevel),
+      record,
+      width: codedWidth - crop.x,
+      height: codedHeight - crop.y,
+      pixelAspect: 1,
+    };
+  },
+};
+
+function skipSubLayers(reader: BitReader, count: number): void {
+  if (count === 0) return;
+  const sizes = Array.from({ length: count }, () => reader.bits(1) * 88 + reader.bits(1) * 8);
+  reader.skip(2 * (8 - count) + sizes.reduce((sum, size) => sum + size));
+}
+
+/** ISO 14496-15, annex E. */
+function codecString(profileTierLevel: Buffer): string {
+  const reader = new BitReader(profileTierLevel, 'HEVC profile');
+  const space = ['', 'A', 'B', 'C'][reader.bits(2)];
+  const tier = reader.flag() ? 'H' : 'L';
+  const profile = reader.bits(5);
+  let compatibility = 0;
+  for (let bit = 0; bit < 32; bit++) compatibility += reader.bits(1) * 2 ** bit;
+  const constraints = [...reader.bytes(6)].map((byte) => `.${byte.toString(16).toUpperCase()}`).join('');
+  const flags = compatibility.toString(16).toUpperCase();
+  return `hvc1.${space}${profile}.${flags}.${tier}${reader.bits(8)}${constraints.replace(/(\.0)+$/, '')}`;
+}
