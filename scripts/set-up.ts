@@ -1,0 +1,19 @@
+// Run by bootstrap.js once the npm packages are there, as `set-up.ts start|test ARGS`.
+import { buildProject } from './build/build-project.ts';
+import { isBuildCurrent } from './build/stamp.ts';
+import { projectRoot } from './project-root.ts';
+import { ensurePrograms } from './setup/ensure-programs.ts';
+import { programsForStart, programsForTests } from './setup/programs.ts';
+import { reportFailure } from './setup/setup-error.ts';
+
+const [task, ...args] = process.argv.slice(2);
+
+try {
+  await ensurePrograms(task === 'test' ? programsForTests(process.env) : programsForStart(args, process.env));
+  if (!isBuildCurrent(projectRoot)) {
+    console.error('Building…');
+    await buildProject(projectRoot);
+  }
+} catch (error) {
+  reportFailure(error);
+}

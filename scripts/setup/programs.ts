@@ -1,0 +1,125 @@
+import { outputOf } from './command.ts';
+import { findProgram } from './find-program.ts';
+import { nginxRtmpDirective } from './nginx-rtmp-module.ts';
+
+export interface Program {
+  name: string;
+  isInstalled(): boolean;
+  /** Arguments for `apt-get install` and `brew install`; empty where there is no package. */
+  apt: readonly string[];
+  brew: readonly string[];
+  /** Replaces `apt` on Ubuntu and its derivatives. */
+  ubuntu?: readonly string[];
+  /** A plain `apt-get install` starts a service. */
+  hasService?: boolean;
+  /** What to do when no package provides it. */
+  advice?: string;
+}
+
+const GSTREAMER_ELEMENTS = [
+  'videotestsrc',
+  'audiotestsrc',
+  'x264enc',
+  'avenc_aac',
+  'h264parse',
+  'aacparse',
+  'flvmux',
+  'rtmpsink',
+  'rtmp2sink',
+  'souphttpsrc',
+  'hlsdemux',
+  'avdec_h264',
+  'avdec_aac',
+];
+
+function hasCommands(...names: string[]): () => boolean {
+  return () => names.every((name) => findProgram(name));
+}
+
+function hasGstreamer(): boolean {
+  return (
+    hasCommands('gst-launch-1.0')() &&
+    GSTREAMER_ELEMENTS.every((element) => outputOf(['gst-inspect-1.0', '--exists', element]) !== undefined)
+  );
+}
+
+export const programs = {
+  ffmpeg: {
+    name: 'ffmpeg',
+    isInstalled: hasCommands('ffmpeg', 'ffprobe'),
+    apt: ['ffmpeg'],
+    brew: ['ffmpeg'],
+  },
+  nginx: {
+    name: 'nginx with its RTMP module',
+    isInstalled: () => nginxRtmpDirective() !== undefined,
+    apt: ['nginx', 'libnginx-mod-rtmp'],
+    brew: ['denji/nginx/nginx-full', '--with-rtmp-module'],
+    hasService: true,
+    advice: 'the first nginx on PATH must be one that has the module',
+  },
+  redis: {
+    name: 'Redis',
+    // `redis-server --sentinel` is Sentinel, so that needs no package of its own.
+    isInstalled: hasCommands('redis-server'),
+    apt: ['redis-server'],
+    brew: ['redis'],
+    hasService: true,
+  },
+  haproxy: {
+    name: 'HAProxy',
+    isInstalled: hasCommands('haproxy'),
+    apt: ['haproxy'],
+    brew: ['haproxy'],
+    hasService: true,
+  },
+  chromium: {
+    name: 'Chromium',
+    isInstalled: hasCommands('chromium'),
+    apt: ['chromium'],
+    // Ubuntu's package only installs a snap, which needs snapd running and fails in a container.
+    ubuntu: [],
+    brew: ['google-chrome'],
+    advice:
+      'install Google Chrome, run `sudo snap install chromium` on Ubuntu, or set CHROMIUM_PATH to a working browser',
+  },
+  ceph: {
+    name: 'Ceph',
+    isInstalled: hasCommands('radosgw', 'ceph-mon', 'ceph-osd'),
+    apt: ['radosgw', 'ceph-mon', 'ceph-osd'],
+    brew: [],
+    hasService: true,
+    advice: 'set HEADWATER_TEST_S3_ENDPOINT to test against another S3 server',
+  },
+  gstreamer: {
+    name: 'GStreamer',
+    isInstalled: hasGstreamer,
+    apt: [
+      'gstreamer1.0-tools',
+      'gstreamer1.0-plugins-base',
+      'gstreamer1.0-plugins-good',
+      'gstreamer1.0-plugins-bad',
+      'gstreamer1.0-plugins-ugly',
+      'gstreamer1.0-libav',
+    ],
+    brew: ['gstreamer'],
+    advice: `it needs the elements ${GSTREAMER_ELEMENTS.join(', ')}`,
+  },
+  openssl: {
+    name: 'OpenSSL',
+    isInstalled: hasCommands('openssl'),
+    apt: ['openssl'],
+    brew: ['openssl'],
+  },
+} satisfies Record<string, Program>;
+
+export function programsForStart(args: readonly string[], env: NodeJS.ProcessEnv): Program[] {
+  const hasOwnFfmpeg =
+    env.FFMPEG_PATH || env.HEADWATER_FFMPEG || args.some((arg) => /^--ffmpeg(=|$)/.test(arg));
+  return hasOwnFfmpeg ? [] : [programs.ffmpeg];
+}
+
+export function programsForTests(env: NodeJS.ProcessEnv): Program[] {
+  const { ceph, ...others } = programs;
+  return Object.values(env.HEADWATER_TEST_S3_ENDPOINT ? others : programs);
+}
