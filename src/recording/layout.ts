@@ -1,0 +1,68 @@
+import { randomBytes } from 'node:crypto';
+
+// Every key of the storage format is spelled here and nowhere else. docs/recordings.md describes them.
+
+export interface RecordingRef {
+  readonly name: string;
+  readonly id: string;
+}
+
+/** The rendition that is always recorded. Others would get folders beside it. */
+export const SOURCE = 'source';
+
+const ID = String.raw`\d{8}-\d{6}-\d{3}[0-9a-f]{4}`;
+const WHOLE_ID = new RegExp(`^${ID}$`);
+const PUBLIC_PATH = new RegExp(
+  String.raw`^vod-(${ID})(?:\.m3u8|/${SOURCE}/(\d{1,9}\.m4s|init-\d{1,9}\.mp4))$`,
+);
+
+/** Such as `20260314-193000-250c4f1`: the UTC time to the millisecond, then four random digits. */
+export function newId(timeMs: number): string {
+  const time = new Date(timeMs).toISOString().replace(/[-:Z]/g, '').replace(/[T.]/g, '-');
+  return time + randomBytes(2).toString('hex');
+}
+
+export function isId(text: string): boolean {
+  return WHOLE_ID.test(text);
+}
+
+/** When a recording began, as an ISO time. */
+export function timeOfId(id: string): string {
+  return id.replace(/^(....)(..)(..)-(..)(..)(..)-(...).*/, '$1-$2-$3T$4:$5:$6.$7Z');
+}
+
+export const initFile = (init: number): string => `init-${init}.mp4`;
+export const segmentFile = (index: number): string => `${index}.m4s`;
+
+/** Relative to the playlist. */
+export const mediaUri = (id: string, file: string): string => `vod-${id}/${SOURCE}/${file}`;
+
+export const mediaKey = ({ name, id }: RecordingRef, file: string): string => `${name}/${mediaUri(id, file)}`;
+export const playlistKey = ({ name, id }: RecordingRef): string => `${name}/vod-${id}.m3u8`;
+export const manifestKey = ({ name, id }: RecordingRef): string => `${name}/vod-${id}/manifest.json`;
+
+export function idOfFolder(folder: string): string | undefined {
+  const id = folder.slice('vod-'.length);
+  return folder.startsWith('vod-') && isId(id) ? id : undefined;
+}
+
+/** Reads what follows `/<name>/` in a URL. Without a `file` it is the playlist. */
+export function parsePublicPath(path: string): { id: string; file: string | undefined } | undefined {
+  const [, id, file] = PUBLIC_PATH.exec(path) ?? [];
+  return id ? { id, file } : undefined;
+}
+
+export interface ObjectHeaders {
+  readonly contentType: string;
+  readonly cacheControl: string;
+}
+
+const PLAYLIST_TYPE = 'application/vnd.apple.mpegurl';
+
+export const HEADERS = {
+  media: { contentType: 'video/mp4', cacheControl: 'public, max-age=31536000, immutable' },
+  growingPlaylist: { contentType: PLAYLIST_TYPE, cacheControl: 'public, max-age=1' },
+  // Not immutable: a server that was given up for dead may return with the last seconds of the show.
+  endedPlaylist: { contentType: PLAYLIST_TYPE, cacheControl: 'public, max-age=3600' },
+  manifest: { contentType: 'application/json', cacheControl: 'no-cache' },
+} as const satisfies Record<string, ObjectHeaders>;

@@ -1,0 +1,55 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import type { Logger } from 'pino';
+import { errorCode, errorMessage, SetupError } from '../base/errors.ts';
+import type { S3Settings } from './s3-settings.ts';
+import type { Store } from './store.ts';
+
+/** How long start-up waits to hear whether the settings are right. */
+const PATIENCE_MS = 1500;
+
+/** A store that refuses us stops start-up. One that is merely away does not: the spool covers for it. */
+export async function openS3Store(settings: S3Settings, log: Logger): Promise<Store> {
+  const { S3Store } = await import('./s3-store.ts');
+  const store = new S3Store(settings);
+  const silence = sleep(PATIENCE_MS, undefined, { ref: false }).then(() => {
+    throw new Error('no answer yet');
+  });
+  try {
+    await Promise.race([store.probe(), silence]);
+  } catch (error) {
+    const advice = adviceFor(error, settings.bucket);
+    if (advice) {
+      store.close();
+      throw new SetupError(advice);
+    }
+    const reason = errorMessage(error) || errorCode(error);
+    log.warn({ reason }, 'S3 cannot be reached; recordings will wait on this disk until it can');
+  }
+  return store;
+}
+
+function adviceFor(error: unknown, bucket: string): string | undefined {
+  if (!(error instanceof Error)) return undefined;
+  const keys = 'record.s3.accessKeyId and record.s3.secretAccessKey';
+  switch (error.message === 'Region is missing' ? 'MissingRegion' : error.name) {
+    case 'NoSuchBucket':
+    case 'InvalidBucketName':
+      return `The S3 bucket "${bucket}" does not exist: create it or correct record.s3.bucket.`;
+    case 'InvalidAccessKeyId':
+    case 'SignatureDoesNotMatch':
+    case 'InvalidToken':
+    case 'ExpiredToken':
+    case 'Unauthorized':
+      return `S3 rejected the credentials (${error.name}): correct ${keys}, or the AWS credentials in the environment.`;
+    case 'CredentialsProviderError':
+      return `No S3 credentials were found: set ${keys}, or AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY.`;
+    case 'AccessDenied':
+      return `These S3 credentials may not list the bucket "${bucket}": allow them s3:ListBucket, s3:GetObject and s3:PutObject.`;
+    case 'MissingRegion':
+    case 'PermanentRedirect':
+    case 'AuthorizationHeaderMalformed':
+      return `The region of the S3 bucket "${bucket}" is missing or wrong: set record.s3.region.`;
+    default:
+      return undefined;
+  }
+}

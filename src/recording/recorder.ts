@@ -1,0 +1,82 @@
+import type { Logger } from 'pino';
+import { errorMessage } from '../base/errors.ts';
+import type { Packet } from '../media/packet.ts';
+import { Interleaver } from './interleaver.ts';
+import { Segmenter } from './segmenter.ts';
+import { SpoolWriter } from './spool-writer.ts';
+import type { SpooledRecording } from './spooled-recording.ts';
+
+/** After this long without a packet, those in hand go to the spool. */
+const FLUSH_AFTER_MS = 500;
+/** After this long the segment ends, so that it is uploaded and what follows gets a date of its own. */
+const SEAL_AFTER_MS = 5000;
+
+/** Records one broadcast. Whatever goes wrong here ends the recording and nothing else. */
+export class Recorder {
+  readonly #recording: SpooledRecording;
+  readonly #log: Logger;
+  readonly #writer: SpoolWriter;
+  readonly #segmenter = new Segmenter((fragment) => this.#writer.append(fragment));
+  readonly #interleaver = new Interleaver((packet) => this.#segmenter.write(packet, this.#lastArrivalMs));
+  #lastArrivalMs = Infinity;
+  #stopReason: string | undefined;
+  #finished: Promise<void> | undefined;
+
+  constructor(recording: SpooledRecording, minFreeBytes: number, log: Logger) {
+    this.#recording = recording;
+    this.#log = log;
+    this.#writer = new SpoolWriter(recording, minFreeBytes, (reason) => this.#stop(reason));
+  }
+
+  get id(): string {
+    return this.#recording.id;
+  }
+
+  get warning(): string | undefined {
+    const { uploadFailure } = this.#recording;
+    if (this.#stopReason) return `Recording has stopped (${this.#stopReason}). What was recorded is kept.`;
+    return uploadFailure && `The recording cannot be uploaded (${uploadFailure}). It is safe on this disk.`;
+  }
+
+  /** Never throws and never waits. */
+  write(packet: Packet): void {
+    if (this.#finished) return;
+    const nowMs = Date.now();
+    this.tick(nowMs);
+    this.#lastArrivalMs = nowMs;
+    try {
+      this.#interleaver.write(packet);
+    } catch (error) {
+      this.#stop(errorMessage(error));
+    }
+  }
+
+  /** Notices a pause. One timer calls this for all recorders. */
+  tick(nowMs: number): void {
+    const idleMs = nowMs - this.#lastArrivalMs;
+    if (!this.#finished && idleMs >= FLUSH_AFTER_MS) this.#empty(idleMs >= SEAL_AFTER_MS ? 'seal' : 'flush');
+  }
+
+  /** Resolves once the spool holds the whole show. Never rejects; a second call joins the first. */
+  finish(): Promise<void> {
+    if (!this.#finished) this.#empty('seal');
+    this.#finished ??= this.#writer.close(true);
+    return this.#finished;
+  }
+
+  #empty(how: 'flush' | 'seal'): void {
+    try {
+      this.#interleaver.drain();
+      this.#segmenter[how]();
+    } catch (error) {
+      this.#stop(errorMessage(error));
+    }
+  }
+
+  #stop(reason: string): void {
+    if (this.#stopReason) return;
+    this.#stopReason = reason;
+    this.#log.error({ reason }, 'recording stopped; what was recorded is kept');
+    this.#finished ??= this.#writer.close(false);
+  }
+}
