@@ -1,7 +1,7 @@
 import { randomBytes } from 'node:crypto';
 import { mkdir, open, readFile, rename, rm } from 'node:fs/promises';
 import { dirname } from 'node:path';
-import { errorCode } from './errors.ts';
+import { errorCode, SetupError } from './errors.ts';
 
 /** Replaces a file so that a reader, or a crash, finds the old content or the new and never a mix. */
 export async function writeAtomically(path: string, content: string | Buffer, mode = 0o644): Promise<void> {
@@ -28,5 +28,16 @@ export async function readIfPresent(path: string): Promise<Buffer | undefined> {
   } catch (error) {
     if (errorCode(error) === 'ENOENT') return undefined;
     throw error;
+  }
+}
+
+/** Reads a file that a setting names, or says which setting is wrong. */
+export async function readSettingFile(setting: string, path: string): Promise<Buffer> {
+  try {
+    return await readFile(path);
+  } catch (error) {
+    throw new SetupError(
+      `${setting} ${path} cannot be read (${errorCode(error)}): correct the path or its permissions.`,
+    );
   }
 }

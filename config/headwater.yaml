@@ -1,0 +1,81 @@
+# Every setting, at its default. Copy what you want to change, and start with --config FILE.
+#
+# A setting is also a variable and a flag: rtmp.port is HEADWATER_RTMP_PORT and --rtmp-port.
+# Flags win over variables, and variables over this file. Secrets have no flag.
+# Times are seconds, or 30s, 5m, 7d. Bitrates are 2800k or 2.8M. Sizes are 64KiB or 8MiB.
+
+dataDir: ./data # recordings, the spool and generated secrets
+ffmpeg: ffmpeg # FFMPEG_PATH works too
+
+log:
+  level: info # debug | info | warn | error | silent
+
+# `--host 0.0.0.0` opens both rtmp and http to the network. Port 0 picks a free port.
+rtmp:
+  host: 127.0.0.1
+  port: 1935
+http:
+  host: 127.0.0.1
+  port: 8000
+admin:
+  host: 127.0.0.1
+  port: 8080
+  token: null # null makes one, and keeps it in dataDir/admin-token
+
+ingest:
+  hold: 20 # how long a broadcast outlives a dropped encoder
+
+# Past a limit, the connection is closed and the reason is logged.
+limits:
+  handshakeTime: 10 # from connecting to the end of the RTMP handshake
+  publishTime: 20 # from connecting to the publish command
+  bytesBeforeAdmission: 64KiB
+  messageSize: 8MiB # one frame
+  chunkStreams: 64
+  amfDepth: 32
+  pictureSize: 8192 # pixels, on either side
+  bitrate: 200M # averaged over 5 seconds
+  connectionsPerAddress: 2000
+  failedKeysPerMinute: 20 # per address
+  streams: 1000
+
+# The renditions made under the source. Only those smaller than it are made; [] packages the
+# source alone. `height` is the picture's shorter side, and `bitrate` is a cap.
+ladder:
+  - { height: 720, bitrate: 2800k }
+  - { height: 480, bitrate: 1400k }
+  - { height: 360, bitrate: 800k }
+
+transcode:
+  preset: superfast # x264's: ultrafast | superfast | veryfast | faster | fast | medium
+
+hls:
+  segment: 2
+  part: 0.2 # nominal; 0 turns low-latency HLS off
+  window: 60 # how far back the live playlists reach
+
+relay:
+  # Each name is a parameter of the publish URL. Yours are laid over these, field by field.
+  platforms:
+    youtube:
+      url: rtmps://a.rtmps.youtube.com:443/live2
+    youtube-backup:
+      url: rtmps://b.rtmps.youtube.com:443/live2?backup=1
+    twitch:
+      url: rtmp://live.twitch.tv/app
+    facebook:
+      url: rtmps://rtmp-api.facebook.com:443/rtmp/
+  allow: [] # private networks that a publisher's own relay= may reach, such as 10.0.0.0/8
+  ca: null # a file of extra certificate authorities for rtmps destinations
+
+record:
+  enabled: true
+  s3: null # null stores recordings under dataDir
+  # s3:
+  #   bucket: my-recordings
+  #   prefix: shows/
+  #   region: eu-west-1
+  #   endpoint: https://s3.example.com # for a store other than Amazon's
+  #   forcePathStyle: false
+  #   accessKeyId: ... # without these two, the AWS SDK finds credentials in its usual places
+  #   secretAccessKey: ...

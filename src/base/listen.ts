@@ -1,0 +1,37 @@
+import { once } from 'node:events';
+import type { AddressInfo, Server } from 'node:net';
+import { errorCode, errorMessage, SetupError } from './errors.ts';
+
+export interface Endpoint {
+  readonly host: string;
+  readonly port: number;
+}
+
+/** Gives the port that was bound. `setting` is the group that holds the host and port, such as `rtmp`. */
+export async function listen(server: Server, { host, port }: Endpoint, setting: string): Promise<number> {
+  server.listen({ host, port, backlog: 4096 });
+  try {
+    await once(server, 'listening');
+  } catch (error) {
+    const flag = `--${setting.replaceAll('.', '-')}`;
+    const code = errorCode(error);
+    if (code === 'EADDRINUSE') {
+      throw new SetupError(`${setting}.port ${port} is in use: stop the other server or pass ${flag}-port.`);
+    }
+    if (code === 'EACCES') {
+      throw new SetupError(
+        `${setting}.port ${port} needs privileges: pass ${flag}-port with a port above 1023.`,
+      );
+    }
+    throw new SetupError(
+      `${host} is not an address of this machine (${code ?? errorMessage(error)}): correct the host for ${setting}.`,
+    );
+  }
+  return (server.address() as AddressInfo).port;
+}
+
+/** A URL for a listening socket that works from this machine. */
+export function urlOf(scheme: string, { host, port }: Endpoint): string {
+  const reachable = host === '0.0.0.0' || host === '::' ? '127.0.0.1' : host;
+  return `${scheme}://${reachable.includes(':') ? `[${reachable}]` : reachable}:${port}`;
+}

@@ -1,0 +1,42 @@
+import { z } from 'zod';
+import { url } from './values.ts';
+
+const RESERVED = ['relay', 'backup', 'record'];
+
+/** From OBS's service list. */
+const BUILT_IN = {
+  youtube: { url: 'rtmps://a.rtmps.youtube.com:443/live2' },
+  'youtube-backup': { url: 'rtmps://b.rtmps.youtube.com:443/live2?backup=1' },
+  twitch: { url: 'rtmp://live.twitch.tv/app' },
+  facebook: { url: 'rtmps://rtmp-api.facebook.com:443/rtmp/' },
+};
+
+const platform = z.strictObject(
+  { url: url('rtmp', 'rtmps') },
+  'must be a group of settings, such as { url: rtmp://host/app }',
+);
+
+const name = z
+  .string()
+  .refine(
+    (value) => /^[a-z][a-z0-9-]*$/.test(value) && !RESERVED.includes(value),
+    `must be named with a-z, 0-9 and -, and not ${RESERVED.join(', ')}`,
+  );
+
+const isGroup = (value: unknown): value is Record<string, unknown> =>
+  typeof value === 'object' && value !== null && !Array.isArray(value);
+
+/** What is given is laid over the built-in platforms, field by field. */
+export const platforms = z
+  .preprocess(
+    (given) => {
+      if (!isGroup(given)) return given;
+      const builtIn = Object.entries(BUILT_IN).map(([key, defaults]) => {
+        const own = given[key] ?? {};
+        return [key, isGroup(own) ? { ...defaults, ...own } : own];
+      });
+      return { ...given, ...Object.fromEntries(builtIn) };
+    },
+    z.record(name, platform, 'must be a group of platforms'),
+  )
+  .prefault({});

@@ -1,0 +1,93 @@
+import { z } from 'zod';
+import { platforms } from './platforms.ts';
+import {
+  bitrate,
+  byteSize,
+  count,
+  host,
+  list,
+  network,
+  optionalSection,
+  port,
+  seconds,
+  secret,
+  section,
+  text,
+  toggle,
+  url,
+} from './values.ts';
+
+const LOOPBACK = '127.0.0.1';
+
+const ladder = list(
+  z.strictObject({ height: count(16, 4320), bitrate }, 'must be like { height: 720, bitrate: 2800k }'),
+)
+  .max(8, 'must have at most 8 rungs')
+  .refine(
+    (rungs) => new Set(rungs.map(({ height }) => height)).size === rungs.length,
+    'must not name a height twice',
+  )
+  .prefault([
+    { height: 720, bitrate: '2800k' },
+    { height: 480, bitrate: '1400k' },
+    { height: 360, bitrate: '800k' },
+  ]);
+
+/** Every setting, for the file, the environment and flags alike. config/headwater.yaml explains each. */
+export const settingsSchema = z.strictObject({
+  dataDir: text.default('./data'),
+  ffmpeg: text.default('ffmpeg'),
+  log: section({ level: z.enum(['debug', 'info', 'warn', 'error', 'silent']).default('info') }),
+  rtmp: section({ host: host.default(LOOPBACK), port: port.default(1935) }),
+  http: section({ host: host.default(LOOPBACK), port: port.default(8000) }),
+  admin: section({
+    host: host.default(LOOPBACK),
+    port: port.default(8080),
+    token: secret.nullable().default(null),
+  }),
+  ingest: section({ hold: seconds(0, 86_400).default(20) }),
+  limits: section({
+    handshakeTime: seconds(0.1, 600).default(10),
+    publishTime: seconds(0.1, 600).default(20),
+    bytesBeforeAdmission: byteSize.prefault('64KiB'),
+    messageSize: byteSize.prefault('8MiB'),
+    chunkStreams: count(4).default(64),
+    amfDepth: count(2, 256).default(32),
+    pictureSize: count(16).default(8192),
+    bitrate: bitrate.prefault('200M'),
+    connectionsPerAddress: count(1).default(2000),
+    failedKeysPerMinute: count(1).default(20),
+    streams: count(1).default(1000),
+  }),
+  ladder,
+  transcode: section({
+    preset: z.enum(['ultrafast', 'superfast', 'veryfast', 'faster', 'fast', 'medium']).default('superfast'),
+  }),
+  hls: section({
+    segment: seconds(0.5, 20).default(2),
+    part: seconds(0, 5).default(0.2),
+    window: seconds(1, 86_400).default(60),
+  }).refine(({ part, segment }) => part === 0 || (part >= 0.05 && part <= segment / 2), {
+    path: ['part'],
+    message: 'must be 0, or from 0.05 seconds to half of hls.segment',
+  }),
+  relay: section({
+    platforms,
+    allow: list(network).default([]),
+    ca: text.nullable().default(null),
+  }),
+  record: section({
+    enabled: toggle.default(true),
+    s3: optionalSection({
+      bucket: text,
+      prefix: z.union([z.literal(''), text]).default(''),
+      region: text.optional(),
+      endpoint: url('https', 'http').optional(),
+      forcePathStyle: toggle.default(false),
+      accessKeyId: text.optional(),
+      secretAccessKey: secret.optional(),
+    }),
+  }),
+});
+
+export type Settings = z.output<typeof settingsSchema>;

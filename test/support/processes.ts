@@ -1,0 +1,108 @@
+import { spawn } from 'node:child_process';
+import { once } from 'node:events';
+import { readdirSync, readFileSync } from 'node:fs';
+import { chmod, mkdtemp, rm } from 'node:fs/promises';
+import { connect, createServer } from 'node:net';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { onTestFinished } from 'vitest';
+
+// Whatever these helpers start is ended when the test that started it finishes.
+
+export async function scratchDir() {
+  const dir = await mkdtemp(join(tmpdir(), 'headwater-test-'));
+  await chmod(dir, 0o755);
+  onTestFinished(() => rm(dir, { recursive: true, force: true, maxRetries: 5 }));
+  return dir;
+}
+
+export function launch(program, args, options = {}) {
+  const child = spawn(program, args, { stdio: ['ignore', 'pipe', 'pipe'], ...options });
+  const launched = {
+    pid: child.pid,
+    output: '',
+    isRunning: true,
+    exited: once(child, 'close').then(([code, signal]) => {
+      launched.isRunning = false;
+      return code ?? signal;
+    }),
+    signal: (signal) => child.kill(signal),
+    stop(signal = 'SIGTERM') {
+      child.kill(signal);
+      return launched.exited;
+    },
+  };
+  for (const pipe of [child.stdout, child.stderr]) pipe?.on('data', (text) => (launched.output += text));
+  onTestFinished(async () => {
+    child.kill('SIGCONT');
+    const force = setTimeout(() => child.kill('SIGKILL'), 15_000);
+    await launched.stop(options.stopSignal);
+    clearTimeout(force);
+  });
+  return launched;
+}
+
+/** Resolves to the first truthy result. A probe that throws is tried again. */
+export async function until(probe, timeoutMs = 30_000) {
+  const deadline = Date.now() + timeoutMs;
+  for (;;) {
+    let cause: unknown;
+    try {
+      const result = await probe();
+      if (result) return result;
+    } catch (error) {
+      cause = error;
+    }
+    if (Date.now() > deadline) throw new Error(`Never came true: ${probe}`, { cause });
+    await sleep(40);
+  }
+}
+
+/** From below the ephemeral range, so that no outgoing connection takes it before it is used. */
+export async function freePort() {
+  for (;;) {
+    const port = 10_000 + Math.floor(Math.random() * 20_000);
+    const server = createServer().listen(port, '127.0.0.1');
+    if (!(await once(server, 'listening').catch(() => false))) continue;
+    await once(server.close(), 'close');
+    return port;
+  }
+}
+
+export function untilListening(port) {
+  return until(async () => {
+    const socket = connect(port, '127.0.0.1');
+    await once(socket, 'connect');
+    return socket.destroy();
+  });
+}
+
+/** Starts a server of the test's own on a free port, and drops its connections afterwards. */
+export async function serve(server, port = 0) {
+  const sockets = new Set();
+  server.on('connection', (socket) => sockets.add(socket.on('error', () => {})));
+  await once(server.listen(port, '127.0.0.1'), 'listening');
+  onTestFinished(() => {
+    server.close();
+    for (const socket of sockets) socket.destroy();
+  });
+  return server.address().port;
+}
+
+const procFile = (pid, name) => {
+  try {
+    return readFileSync(`/proc/${pid}/${name}`, 'utf8');
+  } catch {
+    return '';
+  }
+};
+
+export const isAlive = (pid) => /^State:\s+[^Z]/m.test(procFile(pid, 'status'));
+export const residentMiB = (pid) => Number(/VmRSS:\s+(\d+)/.exec(procFile(pid, 'status'))[1]) / 1024;
+
+export function childrenOf(parent) {
+  return readdirSync('/proc')
+    .filter((pid) => procFile(pid, 'status').includes(`PPid:\t${parent}\n`) && isAlive(pid))
+    .map((pid) => ({ pid: Number(pid), command: procFile(pid, 'cmdline').replaceAll('\0', ' ') }));
+}
