@@ -1,0 +1,70 @@
+import { lookup } from 'node:dns/promises';
+import { once } from 'node:events';
+import { connect, isIP, type Socket } from 'node:net';
+import { connect as connectTls, createSecureContext, rootCertificates, type SecureContext } from 'node:tls';
+import { AddressList, isPublicAddress } from '../base/address-list.ts';
+import { type Destination, DestinationError } from './destination.ts';
+
+const ADDRESS_TIMEOUT_MS = 4000;
+
+export interface Network {
+  resolve(host: string): Promise<string[]>;
+  connect(address: string, port: number): Socket;
+}
+
+const systemNetwork: Network = {
+  resolve: async (host) => (await lookup(host, { all: true })).map(({ address }) => address),
+  connect: (host, port) => connect({ host, port, noDelay: true }),
+};
+
+/** Opens connections to destinations, and keeps those that a publisher names out of private networks. */
+export class Dialler {
+  readonly #allowed: AddressList;
+  readonly #secureContext: SecureContext | undefined;
+  readonly #network: Network;
+
+  constructor({ allow, ca }: { allow: readonly string[]; ca?: Buffer | undefined }, network = systemNetwork) {
+    this.#allowed = new AddressList(allow);
+    this.#secureContext = ca && createSecureContext({ ca: [...rootCertificates, ca] });
+    this.#network = network;
+  }
+
+  /** Resolves once and dials the addresses it checked, so a second DNS answer cannot redirect it. */
+  async dial(destination: Destination, guarded: boolean, signal: AbortSignal): Promise<Socket> {
+    const { host, port } = destination;
+    const addresses = isIP(host) ? [host] : await this.#network.resolve(host);
+    if (guarded && !addresses.every((address) => isPublicAddress(address) || this.#allowed.has(address))) {
+      throw new DestinationError('its address is not public; to permit it, add its network to relay.allow');
+    }
+
+    let failure: unknown = new Error(`${host} has no address`);
+    for (const address of addresses) {
+      signal.throwIfAborted();
+      const socket = this.#network.connect(address, port);
+      const timeout = setTimeout(
+        () => socket.destroy(new Error('the connection timed out')),
+        ADDRESS_TIMEOUT_MS,
+      );
+      try {
+        await once(socket, 'connect', { signal });
+        return destination.tls ? this.#secure(socket, host) : socket;
+      } catch (error) {
+        socket.destroy();
+        failure = error;
+      } finally {
+        clearTimeout(timeout);
+      }
+    }
+    throw failure;
+  }
+
+  /** Nothing written to the result leaves before the certificate has been verified. */
+  #secure(socket: Socket, host: string): Socket {
+    return connectTls({
+      socket,
+      host,
+      ...(isIP(host) ? {} : { servername: host }),
+      ...(this.#secureContext && { secureContext: this.#secureContext }),
+    });
+  }
+}

@@ -1,0 +1,196 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { errorMessage } from '../base/errors.ts';
+import type { Packet } from '../media/packet.ts';
+import type { ChunkCache } from '../rtmp/media-writer.ts';
+import { Connection, type ConnectionEnd } from './connection.ts';
+import { type Destination, DestinationError } from './destination.ts';
+import type { Dialler } from './dialler.ts';
+import { SendQueue } from './send-queue.ts';
+
+const RETRY = { firstMs: 500, longestMs: 10_000, refusedMs: 30_000, steadyAfterMs: 5000 };
+/** A queue that has not been empty for this long, and holds this much media, skips ahead. */
+const MAX_BEHIND_MS = 5000;
+const FINISH_GRACE_MS = 5000;
+
+export type RelayState = 'connecting' | 'live' | 'retrying' | 'failed' | 'stopped';
+
+export interface RelayStatus {
+  readonly id: string;
+  readonly platform: string;
+  /** The server alone: never the app or the key. */
+  readonly server: string;
+  readonly quality: string | null;
+  readonly state: RelayState;
+  readonly error: string | null;
+  readonly bytes: number;
+  readonly drops: number;
+  readonly reconnects: number;
+}
+
+export interface RelayOptions {
+  readonly id: string;
+  readonly destination: Destination;
+  /** Whether only public addresses and `relay.allow` may be dialled. */
+  readonly guarded: boolean;
+  readonly dialler: Dialler;
+  readonly chunks: ChunkCache;
+  readonly frameRate: () => number | undefined;
+  readonly onState: (status: RelayStatus, previous: RelayState) => void;
+}
+
+/** Keeps one destination fed, through whatever happens to its connection. It never makes a writer wait. */
+export class Relay {
+  readonly destination: Destination;
+  readonly #options: RelayOptions;
+  readonly #queue = new SendQueue();
+  readonly #stop = new AbortController();
+  readonly #running: Promise<void>;
+  #connection: Connection | undefined;
+  #state: RelayState = 'connecting';
+  #error: string | null = null;
+  #bytes = 0;
+  #reconnects = 0;
+  #caughtUpAtMs = Infinity;
+  #pumpIsDue = false;
+  #isFinishing = false;
+
+  constructor(options: RelayOptions) {
+    this.#options = options;
+    this.destination = options.destination;
+    this.#running = this.#keepConnected();
+  }
+
+  get status(): RelayStatus {
+    const { platform, origin, quality } = this.destination;
+    return {
+      id: this.#options.id,
+      platform,
+      server: origin,
+      quality: quality ?? null,
+      state: this.#state,
+      error: this.#error,
+      bytes: this.#bytes,
+      drops: this.#queue.drops,
+      reconnects: this.#reconnects,
+    };
+  }
+
+  write(packet: Packet): void {
+    if (this.#isFinishing) return;
+    this.#queue.push(packet);
+    // A first connection gets the show from its first frame; a later one only what is current.
+    const isAway = this.#state === 'retrying' || this.#state === 'failed';
+    if (
+      isAway &&
+      !this.#connection?.isOpened &&
+      this.#queue.spanMs > MAX_BEHIND_MS &&
+      packet.kind === 'video' &&
+      packet.key
+    ) {
+      this.#queue.skipToNewestKeyframe();
+    }
+    if (this.#pumpIsDue) return;
+    this.#pumpIsDue = true;
+    queueMicrotask(() => this.#pump());
+  }
+
+  tick(nowMs: number): void {
+    this.#connection?.checkForStall(nowMs);
+    if (this.#queue.packets.length === 0 || !this.#connection?.isOpened) this.#caughtUpAtMs = nowMs;
+    else if (nowMs - this.#caughtUpAtMs > MAX_BEHIND_MS && this.#queue.spanMs > MAX_BEHIND_MS) {
+      this.#queue.skipToNewestKeyframe();
+    }
+  }
+
+  /** Sends what is queued, unpublishes and closes, within a few seconds at most. */
+  async finish(): Promise<void> {
+    this.#isFinishing = true;
+    const abort = (): void => {
+      this.#stop.abort();
+      this.#connection?.abort('stopped');
+    };
+    const deadline = setTimeout(
+      abort,
+      this.#state === 'live' || this.#state === 'connecting' ? FINISH_GRACE_MS : 0,
+    );
+    this.#pump();
+    await this.#running;
+    clearTimeout(deadline);
+    this.#setState('stopped');
+  }
+
+  async #keepConnected(): Promise<void> {
+    for (let failures = 0; !this.#isFinishing; failures++) {
+      const startedAtMs = performance.now();
+      let end: ConnectionEnd;
+      try {
+        end = await this.#connect();
+      } catch (error) {
+        end = { reason: errorMessage(error), refused: error instanceof DestinationError };
+        if (end.refused) this.#isFinishing = true;
+        if (end.refused) this.#setState('failed', end.reason);
+      }
+      this.#connection = undefined;
+      if (this.#isFinishing) return;
+
+      const wasLive = this.#state === 'live';
+      if (wasLive) this.#queue.skipToNewestKeyframe();
+      if (wasLive && performance.now() - startedAtMs > RETRY.steadyAfterMs) failures = 0;
+      // A key that has worked is usually refused only until the server notices that our last connection is gone.
+      const isRefused = end.refused && (this.#bytes === 0 || failures > 5);
+      this.#setState(isRefused ? 'failed' : 'retrying', end.reason);
+      const backOffMs = failures === 0 ? 0 : Math.min(RETRY.longestMs, RETRY.firstMs * 2 ** (failures - 1));
+      const delayMs = (isRefused ? RETRY.refusedMs : backOffMs) * (1 - Math.random() / 2);
+      await sleep(delayMs, undefined, { signal: this.#stop.signal }).catch(() => {});
+    }
+  }
+
+  async #connect(): Promise<ConnectionEnd> {
+    const { dialler, guarded, chunks } = this.#options;
+    const socket = await dialler.dial(this.destination, guarded, this.#stop.signal);
+    this.#connection = new Connection(socket, this.destination, chunks, {
+      onWritable: () => this.#pump(),
+      onSent: (bytes) => {
+        if (this.#state !== 'live' && this.#bytes > 0) this.#reconnects++;
+        this.#bytes += bytes;
+        this.#setState('live');
+      },
+    });
+    return this.#connection.closed;
+  }
+
+  #pump(): void {
+    this.#pumpIsDue = false;
+    const connection = this.#connection;
+    if (!connection?.hasRoom) return;
+    if (!connection.isOpened) this.#open(connection);
+    while (connection.isOpened && connection.hasRoom) {
+      const packet = this.#queue.shift();
+      if (!packet) break;
+      connection.write(packet);
+    }
+    connection.flush();
+    if (this.#isFinishing && this.#queue.packets.length === 0) connection.finish();
+  }
+
+  /** Waits for both tracks if it can, so that the headers come before any frame. */
+  #open(connection: Connection): void {
+    const { packets, spanMs } = this.#queue;
+    const video = packets.find((packet) => packet.kind === 'video');
+    const audio = packets.find((packet) => packet.kind === 'audio');
+    if (packets.length === 0 || (!(video && audio) && spanMs < 1000 && !this.#isFinishing)) return;
+    connection.open({
+      originMs: Math.min(video?.dts ?? Infinity, audio?.dts ?? Infinity),
+      video: video?.format,
+      audio: audio?.format,
+      frameRate: this.#options.frameRate(),
+    });
+  }
+
+  #setState(state: RelayState, error = this.#error): void {
+    const [previous, previousError] = [this.#state, this.#error];
+    this.#state = state;
+    this.#error = error;
+    if (state !== previous || error !== previousError) this.#options.onState(this.status, previous);
+  }
+}

@@ -1,0 +1,88 @@
+import { audioHeaderBody, FOURCC, packetPrefix, videoHeaderBody } from '../media/flv.ts';
+import type { AudioFormat, Packet, VideoFormat } from '../media/packet.ts';
+import type { AmfObject } from './amf.ts';
+import { MessageType } from './message.ts';
+import { chunk, encodeAmf } from './wire.ts';
+
+const CHUNK_STREAMS = { audio: 4, data: 5, video: 6 };
+
+/** Chunked packets, shared by a broadcast's destinations. Timestamps go as deltas, so their clocks may differ. */
+export class ChunkCache {
+  readonly #chunked = new WeakMap<Packet, { deltaMs: number; bytes: Buffer }>();
+
+  chunks(packet: Packet, deltaMs: number): Buffer {
+    const known = this.#chunked.get(packet);
+    if (known?.deltaMs === deltaMs) return known.bytes;
+    const body = Buffer.concat([packetPrefix(packet), packet.data]);
+    const message = { type: MessageType[packet.kind], timestamp: deltaMs, streamId: 0, body };
+    const bytes = chunk(CHUNK_STREAMS[packet.kind], message, true);
+    this.#chunked.set(packet, { deltaMs, bytes });
+    return bytes;
+  }
+}
+
+export interface Opening {
+  /** The broadcast time that this connection calls zero. */
+  readonly originMs: number;
+  readonly video: VideoFormat | undefined;
+  readonly audio: AudioFormat | undefined;
+  readonly frameRate: number | undefined;
+}
+
+/** Writes one connection's media: metadata, then codec headers, then packets, with a new header at each change. */
+export class MediaWriter {
+  readonly #streamId: number;
+  readonly #cache: ChunkCache;
+  readonly #send: (bytes: Buffer) => void;
+  readonly #originMs: number;
+  readonly #formats: { video?: VideoFormat | AudioFormat; audio?: VideoFormat | AudioFormat } = {};
+  readonly #clocks = { video: 0, audio: 0 };
+
+  constructor(streamId: number, opening: Opening, cache: ChunkCache, send: (bytes: Buffer) => void) {
+    this.#streamId = streamId;
+    this.#cache = cache;
+    this.#send = send;
+    this.#originMs = Math.round(opening.originMs);
+
+    const body = encodeAmf('@setDataFrame', 'onMetaData', metadata(opening));
+    send(chunk(CHUNK_STREAMS.data, { type: MessageType.data, timestamp: 0, streamId, body }));
+    if (opening.video) this.#writeHeader(opening.video, 0);
+    if (opening.audio) this.#writeHeader(opening.audio, 0);
+  }
+
+  write(packet: Packet): void {
+    const time = Math.max(this.#clocks[packet.kind], Math.round(packet.dts) - this.#originMs);
+    if (packet.format !== this.#formats[packet.kind]) this.#writeHeader(packet.format, time);
+    this.#send(this.#cache.chunks(packet, time - this.#clocks[packet.kind]));
+    this.#clocks[packet.kind] = time;
+  }
+
+  #writeHeader(format: VideoFormat | AudioFormat, time: number): void {
+    const kind = 'width' in format ? 'video' : 'audio';
+    const body = 'width' in format ? videoHeaderBody(format) : audioHeaderBody(format);
+    const message = { type: MessageType[kind], timestamp: time % 2 ** 32, streamId: this.#streamId, body };
+    this.#send(chunk(CHUNK_STREAMS[kind], message));
+    this.#formats[kind] = format;
+    this.#clocks[kind] = time;
+  }
+}
+
+/** Made from what is really sent, since the encoder's own may be absent or describe another rendition. */
+function metadata({ video, audio, frameRate }: Opening): AmfObject {
+  return {
+    encoder: 'Headwater',
+    ...(video && {
+      width: video.width,
+      height: video.height,
+      videocodecid: video.codec === 'h264' ? 7 : Buffer.from(FOURCC[video.codec]).readUInt32BE(),
+      ...(frameRate && { framerate: frameRate }),
+    }),
+    ...(audio && {
+      audiocodecid: 10,
+      audiosamplerate: audio.sampleRate,
+      audiosamplesize: 16,
+      audiochannels: audio.channels,
+      stereo: audio.channels === 2,
+    }),
+  };
+}
