@@ -1,0 +1,196 @@
+import { EventEmitter } from 'node:events';
+import type { AudioFormat, Packet, VideoFormat } from '../media/packet.ts';
+import { type EncoderKind, EncoderSource, SILENCE_MS } from './encoder-source.ts';
+import { type Feed, SOURCE_KINDS, type Source, type SourceKind } from './source.ts';
+import { Splicer } from './splicer.ts';
+
+/** How long a primary must have been sending before it takes the air back from a working backup. */
+const STEADY_MS = 5000;
+/** How long a newly connected encoder has to produce media, however short the hold is. */
+const FIRST_MEDIA_MS = 15_000;
+
+export type BroadcastState = 'starting' | 'live' | 'held' | 'ended';
+
+interface Events {
+  /** The programme: whichever source is on air, on one timeline. */
+  live: [packet: Packet];
+  /** What encoders sent, on a timeline of its own: no filler, and all of any backlog. */
+  take: [packet: Packet];
+  /** No encoder is left, and none is waited for. */
+  takeEnd: [];
+  state: [state: BroadcastState, previous: BroadcastState];
+}
+
+/** One live show: its sources, and which of them is on air. It knows no protocol, and time is passed in. */
+export class Broadcast extends EventEmitter<Events> {
+  readonly #holdMs: number;
+  readonly #live = new Splicer((packet) => this.emit('live', packet), { padsSound: true });
+  readonly #sources = new Map<SourceKind, Source>();
+  #state: BroadcastState = 'starting';
+  #onAir: Source | undefined;
+  #take: { splicer: Splicer; source: Source } | undefined;
+  /** Until when an encoder that is not on air is waited for. */
+  #waitUntilMs = -Infinity;
+  /** The wall clock at programme time zero. */
+  #epochMs: number | undefined;
+  #tickedAtMs = Infinity;
+
+  constructor(holdMs: number) {
+    super();
+    this.#holdMs = holdMs;
+  }
+
+  get state(): BroadcastState {
+    return this.#state;
+  }
+
+  get onAir(): SourceKind | undefined {
+    return this.#onAir?.kind;
+  }
+
+  get video(): VideoFormat | undefined {
+    return this.#live.video;
+  }
+
+  get hasVideo(): boolean {
+    return this.#live.hasVideo;
+  }
+
+  get audio(): AudioFormat | undefined {
+    return this.#live.audio;
+  }
+
+  get frameRate(): number | undefined {
+    return this.#live.frameRate;
+  }
+
+  encoder(kind: EncoderKind): EncoderSource | undefined {
+    const source = this.#sources.get(kind);
+    return source instanceof EncoderSource ? source : undefined;
+  }
+
+  /** Adds an encoder, in place of any other of its kind. */
+  attachEncoder(kind: EncoderKind, evict: (reason: string) => void, nowMs: number): EncoderSource {
+    const replaced = this.encoder(kind);
+    const source = new EncoderSource(
+      kind,
+      {
+        review: (now) => this.#review(now),
+        overhear: (from, packet) => {
+          if (from === this.#take?.source) this.#take.splicer.write(packet);
+        },
+        leave: (from, how, now) => this.#leave(from, how, now),
+      },
+      evict,
+      nowMs,
+    );
+    this.#sources.set(kind, source);
+    this.#waitUntilMs = Math.max(this.#waitUntilMs, nowMs + FIRST_MEDIA_MS);
+    replaced?.evict('another encoder took over');
+    return source;
+  }
+
+  /** Sets or removes what plays when no encoder does. */
+  setStandIn(kind: 'files' | 'filler', source: Source | undefined): void {
+    if (source) this.#sources.set(kind, source);
+    else this.#sources.delete(kind);
+  }
+
+  tick(nowMs: number): void {
+    // If this process was paused, the encoder's media is waiting unread: that is not silence.
+    const wasPaused = nowMs - this.#tickedAtMs > SILENCE_MS / 2;
+    this.#tickedAtMs = nowMs;
+    if (wasPaused) return;
+    for (const source of this.#sources.values()) source.tick(nowMs);
+    this.#review(nowMs);
+  }
+
+  end(reason: string): void {
+    if (this.#state === 'ended') return;
+    this.#onAir?.goOffAir();
+    this.#onAir = undefined;
+    this.#dismissEncoders(reason);
+    this.#sources.clear();
+    this.#setState('ended');
+  }
+
+  #leave(source: EncoderSource, how: 'finished' | 'dropped', nowMs: number): void {
+    if (this.#sources.get(source.kind) !== source) return;
+    this.#sources.delete(source.kind);
+    if (!this.encoder('primary') && !this.encoder('backup')) {
+      const endsShow = how === 'finished' && (source.kind === 'primary' || source === this.#take?.source);
+      if (endsShow || !this.#take) this.#waitUntilMs = -Infinity;
+    }
+    this.#review(nowMs);
+  }
+
+  #review(nowMs: number): void {
+    if (this.#state === 'ended') return;
+    const encoders = [this.encoder('primary'), this.encoder('backup')].filter(
+      (source) => source !== undefined,
+    );
+    const isSending = encoders.some((source) => source.hasOpened && source.silentForMs(nowMs) < SILENCE_MS);
+    if (isSending) this.#waitUntilMs = nowMs + this.#holdMs;
+    else if (nowMs >= this.#waitUntilMs) {
+      this.#dismissEncoders('it sent no media');
+      if (!this.#sources.has('files')) {
+        this.end('no source is left');
+        return;
+      }
+    }
+
+    const next = this.#choose(nowMs);
+    if (next !== this.#onAir) this.#switchTo(next, nowMs);
+    if (next && next.kind !== 'filler') this.#setState('live');
+    else if (this.#state === 'live') this.#setState('held');
+  }
+
+  #choose(nowMs: number): Source | undefined {
+    const [primary, backup] = [this.encoder('primary'), this.encoder('backup')];
+    if (primary && backup && backup === this.#onAir && backup.isReady(nowMs)) {
+      const takesBack =
+        primary.isReady(nowMs) && primary.steadyForMs(nowMs) >= STEADY_MS && primary.isAtKeyframe;
+      return takesBack ? primary : backup;
+    }
+    return SOURCE_KINDS.map((kind) => this.#sources.get(kind)).find((source) => source?.isReady(nowMs));
+  }
+
+  #switchTo(source: Source | undefined, nowMs: number): void {
+    this.#onAir?.goOffAir();
+    this.#onAir = source;
+    if (!source) return;
+
+    const feed: Feed = {
+      splice: (opening) => {
+        this.#live.splice(opening);
+        // A take stays with its encoder through a stall, so it needs no splice when that one returns.
+        if (source instanceof EncoderSource && source !== this.#take?.source) {
+          const splicer =
+            this.#take?.splicer ?? new Splicer((packet) => this.emit('take', packet), { padsSound: false });
+          this.#take = { splicer, source };
+          splicer.splice(opening);
+        }
+      },
+      write: (packet) => this.#live.write(packet),
+    };
+    const behindMs = nowMs - (this.#epochMs ?? nowMs) - this.#live.headMs;
+    source.goOnAir(feed, nowMs, Math.min(Math.max(0, behindMs), SILENCE_MS));
+    this.#epochMs ??= nowMs - this.#live.headMs;
+  }
+
+  #dismissEncoders(reason: string): void {
+    for (const kind of ['primary', 'backup'] as const) {
+      const source = this.encoder(kind);
+      this.#sources.delete(kind);
+      source?.evict(reason);
+    }
+    if (this.#take) this.emit('takeEnd');
+    this.#take = undefined;
+  }
+
+  #setState(state: BroadcastState): void {
+    const previous = this.#state;
+    this.#state = state;
+    if (state !== previous) this.emit('state', state, previous);
+  }
+}

@@ -1,0 +1,119 @@
+import { GopCache } from '../media/gop-cache.ts';
+import type { Packet } from '../media/packet.ts';
+import { Opening } from './opening.ts';
+import type { Feed, Source } from './source.ts';
+
+/** An encoder that sends nothing for this long is off air. */
+export const SILENCE_MS = 2000;
+/** After a stall, media that comes this much faster than real time is still backlog. */
+const BACKLOG_SPEED = 1.5;
+const BACKLOG_PROBE_MS = 300;
+const GOP_CACHE_BYTES = 32 * 2 ** 20;
+
+export type EncoderKind = 'primary' | 'backup';
+
+export interface EncoderSourceOwner {
+  /** Something happened that may change which source belongs on air. */
+  review(nowMs: number): void;
+  /** Every packet past the opening, on air or not. */
+  overhear(source: EncoderSource, packet: Packet): void;
+  leave(source: EncoderSource, how: 'finished' | 'dropped', nowMs: number): void;
+}
+
+/** One connected encoder. Off air it keeps its newest keyframe interval, so it can take over at once. */
+export class EncoderSource implements Source {
+  readonly kind: EncoderKind;
+  /** Closes the encoder's connection. */
+  readonly evict: (reason: string) => void;
+  /** Set while a track has been seen but is not usable yet: its header is late, or it is being converted. */
+  awaitsTrack = false;
+  readonly #owner: EncoderSourceOwner;
+  readonly #cache = new GopCache(GOP_CACHE_BYTES);
+  #opening: Opening | undefined = new Opening();
+  /** The whole opening, for the moment in which it completes. */
+  #justOpened: readonly Packet[] | undefined;
+  #feed: Feed | undefined;
+  #heardAtMs: number;
+  #steadySinceMs: number;
+  #headMs = -Infinity;
+  #backlogProbe: { atMs: number; headMs: number } | undefined;
+
+  constructor(kind: EncoderKind, owner: EncoderSourceOwner, evict: (reason: string) => void, nowMs: number) {
+    this.kind = kind;
+    this.evict = evict;
+    this.#owner = owner;
+    this.#heardAtMs = this.#steadySinceMs = nowMs;
+  }
+
+  silentForMs(nowMs: number): number {
+    return nowMs - this.#heardAtMs;
+  }
+
+  steadyForMs(nowMs: number): number {
+    return nowMs - this.#steadySinceMs;
+  }
+
+  get hasOpened(): boolean {
+    return !this.#opening;
+  }
+
+  /** Whether going on air now would repeat nothing. */
+  get isAtKeyframe(): boolean {
+    return this.#cache.packets.length === 1;
+  }
+
+  write(packet: Packet, nowMs: number): void {
+    if (this.silentForMs(nowMs) >= SILENCE_MS && !this.#feed) {
+      this.#cache.clear();
+      this.#steadySinceMs = nowMs;
+      if (!this.#opening) this.#backlogProbe = { atMs: nowMs, headMs: packet.dts };
+    }
+    this.#heardAtMs = nowMs;
+    this.#headMs = Math.max(this.#headMs, packet.dts);
+
+    if (this.#feed) this.#feed.write(packet);
+    else this.#cache.write(packet);
+
+    if (this.#opening) {
+      if (this.#opening.add(packet, this.awaitsTrack)) this.#open(nowMs);
+      return;
+    }
+    this.#owner.overhear(this, packet);
+    if (!this.#feed && this.isAtKeyframe) this.#owner.review(nowMs);
+  }
+
+  /** `finished` is a clean unpublish; anything else is `dropped`. */
+  end(how: 'finished' | 'dropped', nowMs: number): void {
+    if (this.#opening?.packets.length) this.#open(nowMs);
+    this.#owner.leave(this, how, nowMs);
+  }
+
+  isReady(nowMs: number): boolean {
+    if (this.#opening || this.#backlogProbe || this.silentForMs(nowMs) >= SILENCE_MS) return false;
+    return Boolean(this.#feed ?? this.#justOpened) || this.#cache.packets.length > 0;
+  }
+
+  goOnAir(feed: Feed): void {
+    this.#feed = feed;
+    feed.splice(this.#justOpened ?? this.#cache.packets);
+    this.#cache.clear();
+  }
+
+  goOffAir(): void {
+    this.#feed = undefined;
+  }
+
+  tick(nowMs: number): void {
+    const probe = this.#backlogProbe;
+    if (!probe || nowMs - probe.atMs < BACKLOG_PROBE_MS) return;
+    const stillBacklog = this.#headMs - probe.headMs > (nowMs - probe.atMs) * BACKLOG_SPEED;
+    this.#backlogProbe = stillBacklog ? { atMs: nowMs, headMs: this.#headMs } : undefined;
+  }
+
+  #open(nowMs: number): void {
+    this.#justOpened = this.#opening?.packets;
+    this.#opening = undefined;
+    this.#owner.review(nowMs);
+    this.#justOpened = undefined;
+  }
+}

@@ -1,0 +1,108 @@
+import { AudioClock } from '../media/audio-clock.ts';
+import { FrameRateMeter } from '../media/frame-rate.ts';
+import {
+  type AudioFormat,
+  type AudioPacket,
+  type Packet,
+  sameAudioFormat,
+  sameVideoFormat,
+  type VideoFormat,
+  type VideoPacket,
+} from '../media/packet.ts';
+import { withParameterSets } from '../media/video-format.ts';
+import type { Feed } from './source.ts';
+
+/** Sound that stays away this long while pictures come is taken to have stopped. */
+const SOUND_PATIENCE_MS = 1000;
+
+/** Joins sources end to end on one timeline that starts at zero, with sound and picture moved together. */
+export class Splicer implements Feed {
+  video: VideoFormat | undefined;
+  audio: AudioFormat | undefined;
+  /** Known from the start of an opening, before its first picture is out. */
+  hasVideo = false;
+  readonly #emit: (packet: Packet) => void;
+  readonly #padsSound: boolean;
+  readonly #audioClock: AudioClock;
+  readonly #frameRate = new FrameRateMeter();
+  #openingRate: number | undefined;
+  #framesSinceSplice = 0;
+  #offsetMs = 0;
+  #lastDts = -Infinity;
+  #lastPts = -Infinity;
+  #soundExpectedUntilMs = Infinity;
+
+  /** Live outputs cannot wait for sound that may never come, so they set `padsSound`; a recording can. */
+  constructor(emit: (packet: Packet) => void, { padsSound }: { padsSound: boolean }) {
+    this.#emit = emit;
+    this.#padsSound = padsSound;
+    this.#audioClock = new AudioClock(emit);
+  }
+
+  get frameRate(): number | undefined {
+    return this.#framesSinceSplice < 30 ? this.#openingRate : this.#frameRate.rate;
+  }
+
+  /** How far the timeline has come. */
+  get headMs(): number {
+    return Math.max(0, this.#lastDts, this.#audioClock.endMs ?? 0);
+  }
+
+  splice(opening: readonly Packet[]): void {
+    const pictures = opening.filter((packet) => packet.kind === 'video');
+    const [picture] = pictures;
+    const sound = opening.find((packet) => packet.kind === 'audio');
+    this.hasVideo ||= picture !== undefined;
+    const frameMs = 1000 / (this.frameRate ?? 30);
+    const after = (time: number): number => Math.max(0, time + frameMs);
+    // The earliest place at which decode order, presentation order and sound all move forward.
+    this.#offsetMs = Math.round(
+      Math.max(
+        picture ? after(this.#lastDts) - picture.dts : -Infinity,
+        picture ? after(this.#lastPts) - picture.dts - picture.cts : -Infinity,
+        (this.#audioClock.endMs ?? 0) - (sound ?? picture ?? { dts: 0 }).dts,
+        !picture && sound ? this.headMs - sound.dts : -Infinity,
+      ),
+    );
+
+    // Outputs size themselves by the frame rate at the first packet, so it is measured ahead.
+    const ahead = new FrameRateMeter();
+    for (const { dts } of pictures) ahead.add(dts);
+    this.#openingRate = ahead.rate ?? this.frameRate;
+    this.#frameRate.reset();
+    this.#framesSinceSplice = 0;
+
+    this.#soundExpectedUntilMs = sound ? sound.dts + this.#offsetMs + SOUND_PATIENCE_MS : -Infinity;
+    for (const packet of opening) this.write(packet);
+  }
+
+  write(packet: Packet): void {
+    if (packet.kind === 'video') this.#writeVideo(packet);
+    else this.#writeAudio(packet);
+  }
+
+  #writeVideo({ format, dts: sourceDts, cts, key, data }: VideoPacket): void {
+    const previous = this.video;
+    if (!previous || !sameVideoFormat(previous, format)) {
+      if (!key) return; // It cannot be decoded: its format's keyframe has not come.
+      this.video = format;
+      this.hasVideo = true;
+    }
+    const dts = Math.max(sourceDts + this.#offsetMs, this.#lastDts + 1);
+    this.#lastDts = dts;
+    this.#lastPts = Math.max(this.#lastPts, dts + cts);
+    this.#frameRate.add(dts);
+    this.#framesSinceSplice++;
+
+    const packet: VideoPacket = { kind: 'video', format: this.video ?? format, dts, cts, key, data };
+    this.#emit(previous && previous !== this.video ? withParameterSets(packet) : packet);
+    if (this.#padsSound && dts > this.#soundExpectedUntilMs) this.#audioClock.padUntil(dts);
+  }
+
+  #writeAudio({ format, dts: sourceDts, data }: AudioPacket): void {
+    if (!this.audio || !sameAudioFormat(this.audio, format)) this.audio = format;
+    const dts = sourceDts + this.#offsetMs;
+    this.#soundExpectedUntilMs = Math.max(dts, this.#lastDts) + SOUND_PATIENCE_MS;
+    this.#audioClock.write({ kind: 'audio', format: this.audio, dts, data });
+  }
+}

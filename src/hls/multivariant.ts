@@ -1,0 +1,47 @@
+export const AUDIO_RENDITION = 'audio';
+
+export interface Variant {
+  readonly name: string;
+  /** Bits a second, sound included. */
+  readonly bandwidth: number;
+  readonly averageBandwidth: number;
+  readonly codecs: readonly string[];
+  readonly picture?: { readonly width: number; readonly height: number; readonly frameRate: number };
+  /** Whether each of its segments starts with a keyframe. */
+  readonly independent: boolean;
+}
+
+export interface Presentation {
+  readonly variants: readonly Variant[];
+  /** Set when sound is a rendition of its own beside the pictures. */
+  readonly separateAudio: { readonly channels: number } | undefined;
+  readonly captions: boolean;
+}
+
+/** Variants are listed in the order given; most players start with the first. */
+export function renderMultivariant({ variants, separateAudio, captions }: Presentation): string {
+  const lines = ['#EXTM3U', '#EXT-X-VERSION:6'];
+  if (variants.every(({ independent }) => independent)) lines.push('#EXT-X-INDEPENDENT-SEGMENTS');
+  if (separateAudio) {
+    lines.push(
+      `#EXT-X-MEDIA:TYPE=AUDIO,GROUP-ID="audio",NAME="Audio",DEFAULT=YES,AUTOSELECT=YES,CHANNELS="${separateAudio.channels}",URI="${AUDIO_RENDITION}/index.m3u8"`,
+    );
+  }
+  if (captions) {
+    lines.push(
+      '#EXT-X-MEDIA:TYPE=CLOSED-CAPTIONS,GROUP-ID="cc",NAME="Captions",AUTOSELECT=YES,INSTREAM-ID="CC1"',
+    );
+  }
+  for (const { name, bandwidth, averageBandwidth, codecs, picture } of variants) {
+    const attributes = [
+      `BANDWIDTH=${Math.ceil(bandwidth)}`,
+      `AVERAGE-BANDWIDTH=${Math.ceil(averageBandwidth)}`,
+      `CODECS="${codecs.join(',')}"`,
+      picture && `RESOLUTION=${picture.width}x${picture.height},FRAME-RATE=${picture.frameRate.toFixed(3)}`,
+      separateAudio && 'AUDIO="audio"',
+      captions && 'CLOSED-CAPTIONS="cc"',
+    ];
+    lines.push(`#EXT-X-STREAM-INF:${attributes.filter(Boolean).join(',')}`, `${name}/index.m3u8`);
+  }
+  return `${lines.join('\n')}\n`;
+}

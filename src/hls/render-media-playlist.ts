@@ -1,0 +1,88 @@
+import type { MediaPlaylist } from './media-playlist.ts';
+import type { Init, Segment } from './segment.ts';
+
+/** What never changes in a playlist's life. Apple's players stop for good if it does. */
+export interface PlaylistRules {
+  /** Starts every media file's name, so that no URL is ever reused for another broadcast. */
+  readonly broadcastId: string;
+  readonly targetDuration: number;
+  /** Zero without LL-HLS. */
+  readonly partTargetMs: number;
+  readonly windowMs: number;
+  readonly independent: boolean;
+}
+
+const HOLD_BACK_PARTS = 3;
+const SKIP_TARGET_DURATIONS = 6;
+/** Parts are listed for this many target durations from the end. */
+const PART_TARGET_DURATIONS = 2;
+
+const seconds = (ms: number): string => (ms / 1000).toFixed(5);
+
+export function renderMediaPlaylist(
+  playlist: MediaPlaylist,
+  form: 'whole' | 'delta',
+  siblings: Iterable<MediaPlaylist>,
+): string {
+  const { broadcastId, targetDuration, partTargetMs, independent } = playlist.rules;
+  const lowLatency = partTargetMs > 0;
+  const open = lowLatency && playlist.open?.parts.length ? playlist.open : undefined;
+  const segments = open ? [...playlist.segments, open] : playlist.segments;
+  const [first, last] = [segments[0], segments.at(-1)];
+  const ageOf = ({ startMs, durationMs }: Segment): number =>
+    (last ? last.startMs + last.durationMs : 0) - startMs - durationMs;
+  const skipUntilMs = SKIP_TARGET_DURATIONS * targetDuration * 1000;
+  const skipped =
+    form === 'delta' && lowLatency ? segments.filter((old) => ageOf(old) > skipUntilMs).length : 0;
+
+  const lines = [
+    '#EXTM3U',
+    `#EXT-X-VERSION:${lowLatency ? 9 : 6}`,
+    `#EXT-X-TARGETDURATION:${targetDuration}`,
+  ];
+  if (independent) lines.push('#EXT-X-INDEPENDENT-SEGMENTS');
+  if (lowLatency) {
+    // A millisecond over three parts, so that no player's floating point makes it less.
+    const holdBack = seconds(HOLD_BACK_PARTS * partTargetMs + 1);
+    lines.push(
+      `#EXT-X-SERVER-CONTROL:CAN-BLOCK-RELOAD=YES,PART-HOLD-BACK=${holdBack},CAN-SKIP-UNTIL=${seconds(skipUntilMs)}`,
+      `#EXT-X-PART-INF:PART-TARGET=${seconds(partTargetMs)}`,
+    );
+  }
+  lines.push(
+    `#EXT-X-MEDIA-SEQUENCE:${first?.sequence ?? 0}`,
+    `#EXT-X-DISCONTINUITY-SEQUENCE:${first?.discontinuitySequence ?? 0}`,
+  );
+  if (skipped > 0) lines.push(`#EXT-X-SKIP:SKIPPED-SEGMENTS=${skipped}`);
+
+  let init: Init | undefined;
+  for (const segment of segments.slice(skipped)) {
+    const stem = `${broadcastId}-${segment.sequence}`;
+    if (segment.discontinuity && segment !== first) lines.push('#EXT-X-DISCONTINUITY');
+    if (segment.init && segment.init !== init) lines.push(`#EXT-X-MAP:URI="${segment.init.file}"`);
+    init = segment.init;
+    lines.push(`#EXT-X-PROGRAM-DATE-TIME:${new Date(segment.wallClockMs).toISOString()}`);
+    if (lowLatency && !playlist.ended && ageOf(segment) <= PART_TARGET_DURATIONS * targetDuration * 1000) {
+      for (const [index, part] of segment.parts.entries()) {
+        const flag = !part.bytes ? ',GAP=YES' : part.independent ? ',INDEPENDENT=YES' : '';
+        lines.push(`#EXT-X-PART:DURATION=${seconds(part.durationMs)},URI="${stem}.${index}.m4s"${flag}`);
+      }
+    }
+    if (segment === open) continue;
+    if (segment.size === 0) lines.push('#EXT-X-GAP');
+    lines.push(`#EXTINF:${seconds(segment.durationMs)},`, `${stem}.m4s`);
+  }
+
+  if (playlist.ended) lines.push('#EXT-X-ENDLIST');
+  else if (lowLatency && playlist.open) {
+    const { sequence, parts } = playlist.open;
+    lines.push(`#EXT-X-PRELOAD-HINT:TYPE=PART,URI="${broadcastId}-${sequence}.${parts.length}.m4s"`);
+    for (const { name, latest } of siblings) {
+      if (name === playlist.name || !latest) continue;
+      lines.push(
+        `#EXT-X-RENDITION-REPORT:URI="../${name}/index.m3u8",LAST-MSN=${latest.sequence},LAST-PART=${latest.part}`,
+      );
+    }
+  }
+  return `${lines.join('\n')}\n`;
+}

@@ -1,0 +1,156 @@
+import type { AudioFormat, AudioPacket, VideoFormat, VideoPacket } from '../media/packet.ts';
+
+/** A segment may pass its target duration by anything that rounds away; this leaves room for an audio frame. */
+const OVERRUN_MS = 350;
+/** An audio format change this near a cut is taken to belong to it. */
+const NEAR_CUT_MS = 150;
+const MAX_CLOCK_SLEW_MS = 5;
+
+export interface PlannedSegment {
+  readonly sequence: number;
+  readonly startMs: number;
+  readonly discontinuity: boolean;
+  readonly discontinuitySequence: number;
+  readonly wallClockMs: number;
+  /** Set once this segment's end is known. */
+  next?: PlannedSegment;
+}
+
+/** Where a new broadcast's numbering starts, so that it never goes back under a name that was live before. */
+export interface Numbering {
+  readonly sequence: number;
+  readonly discontinuitySequence: number;
+}
+
+/**
+ * Decides, from the source alone, where segments start. Every rendition follows this one plan,
+ * so their sequence numbers, boundaries and discontinuities agree by construction.
+ */
+export class SegmentPlan {
+  readonly targetDuration: number;
+  current: PlannedSegment | undefined;
+  /** No segment will start at or before this time, beyond those already planned. */
+  settledMs = -Infinity;
+  readonly #segmentMs: number;
+  readonly #limitMs: number;
+  readonly #first: Numbering;
+  #video: VideoFormat | undefined;
+  #audio: AudioFormat | undefined;
+  #audioChangeMs = Infinity;
+  #latestPts = -Infinity;
+  #lastKeyMs: number | undefined;
+  #keyIntervalMs: number | undefined;
+  #startsWithKey = true;
+  #everCutWithoutKey = false;
+
+  constructor(segmentMs: number, first: Numbering) {
+    this.#segmentMs = segmentMs;
+    this.#first = first;
+    this.targetDuration = Math.max(1, Math.ceil(segmentMs / 1000));
+    this.#limitMs = this.targetDuration * 1000 + OVERRUN_MS;
+  }
+
+  /** Whether every segment of the source has begun with a keyframe. */
+  get sourceIsIndependent(): boolean {
+    return !this.#everCutWithoutKey;
+  }
+
+  /** Gives whether the picture is the first of a segment. */
+  addVideo(packet: VideoPacket, nowMs: number): boolean {
+    const { dts, key, format } = packet;
+    const before = this.current;
+    if (dts > this.settledMs) {
+      const changed = format !== this.#video || dts >= this.#audioChangeMs - (key ? NEAR_CUT_MS : 0);
+      this.#bridge(dts, nowMs);
+      const bridged = this.current !== before;
+      if (changed || this.#wantsCut(packet)) this.#cut(dts, changed, nowMs);
+      if (this.current !== before) {
+        this.#startsWithKey = key;
+        this.#everCutWithoutKey ||= !key;
+      }
+      if (bridged) this.#lastKeyMs = undefined;
+      this.#video = format;
+      this.settledMs = dts;
+    }
+    if (key) {
+      if (this.#lastKeyMs !== undefined) this.#keyIntervalMs = dts - this.#lastKeyMs;
+      this.#lastKeyMs = dts;
+    }
+    this.#latestPts = Math.max(this.#latestPts, dts + packet.cts);
+    return this.current !== before;
+  }
+
+  /** `leads` is set when there is no picture to follow. */
+  addAudio({ dts, format }: AudioPacket, leads: boolean, nowMs: number): void {
+    const sinceCutMs = dts - (this.current?.startMs ?? dts);
+    if (this.#audio && format !== this.#audio && (leads || Math.abs(sinceCutMs) > NEAR_CUT_MS)) {
+      this.#audioChangeMs = dts;
+    }
+    this.#audio = format;
+
+    if (leads) {
+      this.#bridge(dts, nowMs);
+      const changed = dts >= this.#audioChangeMs;
+      if (!this.current || changed || sinceCutMs + format.frameMs / 2 >= this.#segmentMs) {
+        this.#cut(dts, changed, nowMs);
+      }
+      this.settledMs = dts;
+    } else if (dts - this.settledMs > 2 * this.#limitMs) {
+      // The picture has stopped. Sound goes on, far enough behind to leave it room to return.
+      this.settledMs = Math.floor(dts - 2 * this.#limitMs);
+      this.#bridge(this.settledMs, nowMs);
+    }
+  }
+
+  #wantsCut({ dts, cts, key }: VideoPacket): boolean {
+    const elapsedMs = dts - (this.current?.startMs ?? dts);
+    const intervalMs = this.#keyIntervalMs;
+    if (key) {
+      // A keyframe ends a segment early if the next would come too late, or to get back in step with them.
+      const nextIsTooLate = intervalMs !== undefined && elapsedMs + intervalMs > this.#limitMs;
+      const shortest = !this.#startsWithKey ? 0.1 : nextIsTooLate ? 0.25 : 0.95;
+      return elapsedMs >= shortest * this.#segmentMs;
+    }
+    const keyDueMs = (this.#lastKeyMs ?? -Infinity) + (intervalMs ?? 0) - dts;
+    const noKeyInTime = intervalMs !== undefined && elapsedMs + keyDueMs > this.#limitMs;
+    const frameMs = dts - this.settledMs;
+    // Between reordered pictures a cut would fall in different places in the source and in its rungs.
+    const isClean = dts + cts > this.#latestPts;
+    if (!isClean) return elapsedMs + frameMs > this.#limitMs;
+    return noKeyInTime
+      ? elapsedMs >= this.#segmentMs
+      : elapsedMs + Math.min(5 * frameMs, OVERRUN_MS / 2) > this.#limitMs;
+  }
+
+  /** Spans a hole in the media with segments that keep to the target duration. */
+  #bridge(untilMs: number, nowMs: number): void {
+    while (this.current && untilMs - this.current.startMs > this.#limitMs) {
+      const startMs = Math.max(
+        this.current.startMs + this.#segmentMs,
+        Math.min(this.settledMs + 1, this.current.startMs + this.#limitMs),
+      );
+      this.#cut(startMs, false, nowMs - (untilMs - startMs));
+    }
+  }
+
+  #cut(startMs: number, discontinuity: boolean, nowMs: number): void {
+    const previous = this.current;
+    if (discontinuity) this.#audioChangeMs = Infinity;
+    if (!previous) {
+      this.current = { ...this.#first, startMs, discontinuity: false, wallClockMs: nowMs };
+      return;
+    }
+    // The date follows the media, and is only nudged towards the wall clock unless it falls far behind.
+    const expectedMs = previous.wallClockMs + startMs - previous.startMs;
+    const driftMs = nowMs - expectedMs;
+    const jumps = driftMs > (discontinuity ? 0 : 5000);
+    const slewMs = Math.abs(driftMs) < 100 ? 0 : Math.sign(driftMs) * MAX_CLOCK_SLEW_MS;
+    this.current = previous.next = {
+      sequence: previous.sequence + 1,
+      startMs,
+      discontinuity,
+      discontinuitySequence: previous.discontinuitySequence + Number(discontinuity),
+      wallClockMs: jumps ? nowMs : expectedMs + slewMs,
+    };
+  }
+}

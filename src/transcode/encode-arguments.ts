@@ -1,0 +1,43 @@
+import { TICKS_PER_MS } from '../media/matroska.ts';
+import type { VideoFormat } from '../media/packet.ts';
+import { type Ffmpeg, LIVE_FLV_OUTPUT, LIVE_INPUT, outputPipe } from './ffmpeg.ts';
+import { type Rung, scaledSize } from './ladder.ts';
+
+/**
+ * ffmpeg cannot be told, while it runs, to make the next frame a keyframe. So the order travels in
+ * the frame's timestamp: its tenths of a millisecond count keyframe intervals, and this expression
+ * forces a keyframe whenever they change. FLV's whole milliseconds round the mark away again.
+ */
+export const KEYFRAME_MARKS = 4;
+const ON_MARK = `expr:if(isnan(prev_forced_t),1,gte(mod((t-prev_forced_t)*${1000 * TICKS_PER_MS}+0.5,${TICKS_PER_MS}),1))`;
+
+export interface Encoding {
+  readonly source: VideoFormat;
+  readonly frameRate: number;
+  /** Largest first: each is scaled from the one before. */
+  readonly rungs: readonly Rung[];
+  readonly preset: string;
+}
+
+/** One decode, a cascade of scalers, and one H.264 encode and pipe for each rung. */
+export function encodeArguments(ffmpeg: Ffmpeg, { source, frameRate, rungs, preset }: Encoding): string[] {
+  const cascade = rungs.map((rung, index) => {
+    const { width, height } = scaledSize(source, rung.height);
+    const from = index === 0 ? '[0:v]' : `[under${index - 1}]`;
+    const to = index === rungs.length - 1 ? `[rung${index}]` : `,split[rung${index}][under${index}]`;
+    return `${from}scale=${width}:${height},setsar=1,format=yuv420p${to}`;
+  });
+  return [
+    ...[...LIVE_INPUT, '-f', 'matroska', '-i', 'pipe:0'],
+    // A damaged picture is no reason to give up on the rest.
+    ...['-max_error_rate', '1', '-filter_complex_threads', '1', '-filter_complex', cascade.join(';')],
+    ...rungs.flatMap(({ bitrate }, index) => [
+      ...['-map', `[rung${index}]`, ...ffmpeg.keepFrameTiming, '-enc_time_base', `1:${1000 * TICKS_PER_MS}`],
+      ...['-c:v', 'libx264', '-preset', preset, '-tune', 'zerolatency'],
+      ...['-crf', '21', '-maxrate', `${bitrate}`, '-bufsize', `${bitrate}`],
+      ...['-x264-params', `keyint=infinite:scenecut=0:fps=${Math.round(frameRate * 1000)}/1000`],
+      ...['-forced-idr', '1', '-force_key_frames', ON_MARK],
+      ...[...LIVE_FLV_OUTPUT, outputPipe(index)],
+    ]),
+  ];
+}

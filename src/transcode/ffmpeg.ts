@@ -1,0 +1,103 @@
+import { execFile, spawn } from 'node:child_process';
+import type { Readable } from 'node:stream';
+import { promisify } from 'node:util';
+import { SetupError } from '../base/errors.ts';
+
+const FIRST_OUTPUT_FD = 3;
+const STDERR_TAIL_CHARS = 600;
+
+/** The URL of the nth output pipe, for an ffmpeg command line. */
+export const outputPipe = (index: number): string => `pipe:${FIRST_OUTPUT_FD + index}`;
+
+/** Input options for a live pipe: start on the first frame, and keep its timestamps. */
+export const LIVE_INPUT = ['-probesize', '32', '-analyzeduration', '0', '-threads', '1', '-copyts'];
+export const LIVE_FLV_OUTPUT = [
+  '-f',
+  'flv',
+  '-flvflags',
+  'no_duration_filesize+no_metadata',
+  '-flush_packets',
+  '1',
+];
+
+export interface FfmpegRun {
+  readonly outputs: readonly Readable[];
+  /** Bytes written that ffmpeg has not read yet. */
+  readonly backlogBytes: number;
+  /** Resolves once every output is read: to nothing after a clean exit, else to the reason. */
+  readonly exited: Promise<string | undefined>;
+  write(bytes: Buffer): void;
+  /** Closes the input, and kills ffmpeg if it has not finished within `graceMs`. */
+  finish(graceMs: number): Promise<unknown>;
+  kill(): void;
+}
+
+/**
+ * The ffmpeg program. Every run writes only to pipes that this process holds,
+ * so that none outlives it, even after SIGKILL.
+ */
+export class Ffmpeg {
+  readonly path: string;
+  /** The option that stops ffmpeg from dropping or repeating frames; it was renamed in 5.1. */
+  readonly keepFrameTiming: readonly string[];
+
+  private constructor(path: string, help: string) {
+    this.path = path;
+    this.keepFrameTiming = [help.includes('-fps_mode') ? '-fps_mode' : '-vsync', 'passthrough'];
+  }
+
+  static async open(path: string): Promise<Ffmpeg> {
+    const ask = async (...args: string[]): Promise<string> =>
+      (await promisify(execFile)(path, ['-hide_banner', ...args], { timeout: 30_000 })).stdout;
+    const [help, encoders] = await Promise.all([ask('-h', 'long'), ask('-encoders')]).catch(() => {
+      throw new SetupError(
+        `ffmpeg could not be run as "${path}": install it (apt install ffmpeg, or brew install ffmpeg) or pass --ffmpeg PATH.`,
+      );
+    });
+    if (!encoders.includes('libx264')) {
+      throw new SetupError(
+        `"${path}" is not an ffmpeg with libx264: pass --ffmpeg PATH to name one that is.`,
+      );
+    }
+    return new Ffmpeg(path, help);
+  }
+
+  run(args: readonly string[], outputCount = 1): FfmpegRun {
+    const child = spawn(this.path, ['-hide_banner', '-nostdin', '-nostats', '-loglevel', 'error', ...args], {
+      stdio: ['pipe', 'ignore', 'pipe', ...Array<'pipe'>(outputCount).fill('pipe')],
+      // Ctrl-C goes to the whole process group; ffmpeg must outlast it to hand over the last frames.
+      detached: true,
+      // The environment can hold credentials, and ffmpeg parses untrusted media.
+      env: Object.fromEntries(
+        Object.entries(process.env).filter(([name]) => !/^(HEADWATER|AWS)_/.test(name)),
+      ),
+    });
+    let stderr = '';
+    child.stderr?.on('data', (text: Buffer) => {
+      stderr = (stderr + text).slice(-STDERR_TAIL_CHARS);
+    });
+    // A broken pipe only foretells the exit, which is what gets reported.
+    for (const pipe of child.stdio ?? []) pipe?.on('error', () => {});
+    const exited = new Promise<string | undefined>((resolve) => {
+      child.once('error', (error) => resolve(error.message));
+      child.once('close', (code, signal) => {
+        const lastWords = stderr.trim().split('\n').slice(-2).join('; ');
+        resolve(code === 0 ? undefined : signal ? `killed by ${signal}` : lastWords || `exit code ${code}`);
+      });
+    });
+    return {
+      outputs: (child.stdio?.slice(FIRST_OUTPUT_FD) ?? []) as Readable[],
+      exited,
+      get backlogBytes() {
+        return child.stdin?.writableLength ?? 0;
+      },
+      write: (bytes) => void child.stdin?.write(bytes),
+      kill: () => void child.kill('SIGKILL'),
+      finish: (graceMs) => {
+        child.stdin?.end();
+        const timer = setTimeout(() => child.kill('SIGKILL'), graceMs);
+        return exited.finally(() => clearTimeout(timer));
+      },
+    };
+  }
+}

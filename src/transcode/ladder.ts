@@ -1,0 +1,57 @@
+import type { VideoFormat } from '../media/packet.ts';
+
+export interface Rung {
+  /** The shorter side of the picture, so that a portrait stream gets the same quality. */
+  readonly height: number;
+  /** Bits a second, at most. */
+  readonly bitrate: number;
+}
+
+export interface NamedRung extends Rung {
+  readonly name: string;
+}
+
+export interface Size {
+  readonly width: number;
+  readonly height: number;
+}
+
+const shownSize = ({ width, height, pixelAspect }: VideoFormat): Size => ({
+  width: width * pixelAspect,
+  height,
+});
+
+export function shortSide(format: VideoFormat): number {
+  const { width, height } = shownSize(format);
+  return Math.round(Math.min(width, height));
+}
+
+/** `720p` for H.264, and `720p-hevc` or `720p-av1` for the codecs that get a `720p` rung beside them. */
+export function sourceName(format: VideoFormat): string {
+  return `${shortSide(format)}p${format.codec === 'h264' ? '' : `-${format.codec}`}`;
+}
+
+/** The rungs to make for a source, largest first. */
+export function planLadder(ladder: readonly Rung[], source: VideoFormat): NamedRung[] {
+  const sourceHeight = shortSide(source);
+  const descending = ladder.toSorted((a, b) => b.height - a.height);
+  const rungs = descending.filter(({ height }) => height < sourceHeight);
+  // Not every browser plays HEVC or AV1, so they get H.264 at their own height too.
+  const above = descending.findLast(({ height }) => height >= sourceHeight);
+  if (source.codec !== 'h264' && above) {
+    rungs.unshift({
+      height: sourceHeight,
+      bitrate: Math.round(above.bitrate * (sourceHeight / above.height) ** 1.5),
+    });
+  }
+  return rungs.map((rung) => ({ ...rung, name: `${rung.height}p` }));
+}
+
+/** The source's shape with its shorter side at `height`: square pixels, even sides, never larger. */
+export function scaledSize(source: VideoFormat, height: number): Size {
+  const scale = Math.min(1, height / shortSide(source));
+  const even = (side: number): number =>
+    Math.max(2, Math.min(Math.round((side * scale) / 2), Math.floor(side / 2)) * 2);
+  const shown = shownSize(source);
+  return { width: even(shown.width), height: even(shown.height) };
+}

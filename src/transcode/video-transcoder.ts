@@ -1,0 +1,151 @@
+import type { Logger } from 'pino';
+import { samePicture, sameVideoFormat, type VideoFormat, type VideoPacket } from '../media/packet.ts';
+import { EncodeRun } from './encode-run.ts';
+import type { Ffmpeg } from './ffmpeg.ts';
+import type { NamedRung } from './ladder.ts';
+
+/** Past either bound ffmpeg is restarted at the newest keyframe, and the rungs get a gap. */
+const MAX_BACKLOG_BYTES = 32 * 2 ** 20;
+const MAX_LAG_MS = 120_000;
+const MAX_HISTORY_BYTES = 32 * 2 ** 20;
+const RESTART_DELAYS_MS = [0, 500, 2000, 5000, 10_000];
+const HEALTHY_AFTER_MS = 10_000;
+const FINISH_GRACE_MS = 10_000;
+/** x264 shares its bitrate out by the frame rate it was told, so a large change needs a new run. */
+const RATE_CHANGE = 1.45;
+
+export interface VideoTranscoderOptions {
+  readonly ffmpeg: Ffmpeg;
+  readonly rungs: readonly NamedRung[];
+  readonly preset: string;
+  readonly frameRate: () => number | undefined;
+  readonly onPacket: (rung: string, packet: VideoPacket) => void;
+  readonly log: Logger;
+}
+
+interface Frame {
+  readonly packet: VideoPacket;
+  /** Counts the places where the rungs need a keyframe. */
+  readonly interval: number;
+}
+
+/** Keeps rungs coming. When ffmpeg dies, the next one replays from a keyframe and carries on where it left off. */
+export class VideoTranscoder {
+  readonly #options: VideoTranscoderOptions;
+  /** The last two keyframe intervals of the source. */
+  #history: Frame[] = [];
+  #historyBytes = 0;
+  #interval = 0;
+  #run: EncodeRun | undefined;
+  #restartAtMs = 0;
+  #failures = 0;
+  #lastFailure: string | undefined;
+  readonly #latest: { pts: number; format?: VideoFormat }[];
+  readonly #exits = new Set<Promise<unknown>>();
+
+  constructor(options: VideoTranscoderOptions) {
+    this.#options = options;
+    this.#latest = options.rungs.map(() => ({ pts: -Infinity }));
+  }
+
+  get warning(): string | undefined {
+    return this.#failures > 1
+      ? `The lower renditions are interrupted: ffmpeg keeps stopping (${this.#lastFailure}).`
+      : undefined;
+  }
+
+  /** The rungs get a keyframe wherever the source has one, and wherever `startsSegment` is set. */
+  write(packet: VideoPacket, startsSegment: boolean): void {
+    if (packet.key || startsSegment) this.#interval++;
+    this.#remember({ packet, interval: this.#interval });
+
+    const run = this.#run;
+    if (!run) {
+      if (performance.now() >= this.#restartAtMs) this.#start(this.#resumableHistory());
+    } else if (packet.key && startsSegment && !this.#suits(run, packet.format)) {
+      void run.process.finish(FINISH_GRACE_MS);
+      this.#start(this.#history.slice(-1));
+    } else if (run.process.backlogBytes > MAX_BACKLOG_BYTES || run.lagMs > MAX_LAG_MS) {
+      run.process.kill();
+    } else {
+      run.write(packet, this.#interval);
+    }
+  }
+
+  /** Resolves once the last frames are out and ffmpeg is gone. */
+  async finish(): Promise<void> {
+    const run = this.#run;
+    this.#run = undefined;
+    void run?.process.finish(FINISH_GRACE_MS);
+    await Promise.all(this.#exits);
+  }
+
+  #suits({ encoding }: EncodeRun, format: VideoFormat): boolean {
+    const ratio = (this.#options.frameRate() ?? encoding.frameRate) / encoding.frameRate;
+    return samePicture(encoding.source, format) && ratio < RATE_CHANGE && ratio > 1 / RATE_CHANGE;
+  }
+
+  #remember(frame: Frame): void {
+    const { key, format, data } = frame.packet;
+    if (key) {
+      const previous = this.#history.findLastIndex(
+        ({ packet }) => packet.key && samePicture(packet.format, format),
+      );
+      this.#history = previous < 0 ? [] : this.#history.slice(previous);
+      this.#historyBytes = this.#history.reduce((sum, { packet }) => sum + packet.data.length, 0);
+    }
+    if (key || this.#history.length > 0) this.#history.push(frame);
+    this.#historyBytes += data.length + 256;
+    if (this.#historyBytes > MAX_HISTORY_BYTES) this.#history = key ? [frame] : [];
+  }
+
+  /** From the last keyframe that the rungs had reached; a mark on the first new frame makes it a keyframe. */
+  #resumableHistory(): Frame[] {
+    const reachedPts = Math.max(...this.#latest.map(({ pts }) => pts));
+    for (const latest of this.#latest) latest.pts = reachedPts;
+    const isNew = ({ dts, cts }: VideoPacket): boolean => dts + cts > reachedPts;
+    const from = this.#history.findLastIndex(({ packet }) => packet.key && !isNew(packet));
+    this.#interval++;
+    this.#history = this.#history.map(({ packet, interval }) => ({
+      packet,
+      interval: interval + Number(isNew(packet)),
+    }));
+    return this.#history.slice(Math.max(0, from));
+  }
+
+  #start(frames: readonly Frame[]): void {
+    const { ffmpeg, rungs, preset, frameRate, log } = this.#options;
+    const source = frames[0]?.packet.format;
+    if (!source) return;
+    const startedAtMs = performance.now();
+    const run = new EncodeRun(
+      ffmpeg,
+      { source, rungs, preset, frameRate: frameRate() ?? 30 },
+      (rung, packet) => {
+        if (this.#failures > 0 && performance.now() - startedAtMs > HEALTHY_AFTER_MS) this.#failures = 0;
+        this.#emit(rung, packet);
+      },
+    );
+    this.#run = run;
+    for (const { packet, interval } of frames) run.write(packet, interval);
+
+    const exit = run.process.exited.then((reason = 'it finished early') => {
+      this.#exits.delete(exit);
+      if (this.#run !== run) return;
+      this.#run = undefined;
+      this.#lastFailure = reason;
+      this.#restartAtMs = performance.now() + (RESTART_DELAYS_MS[this.#failures++] ?? HEALTHY_AFTER_MS);
+      log.warn({ reason }, 'ffmpeg stopped; restarting it');
+    });
+    this.#exits.add(exit);
+  }
+
+  #emit(rung: number, packet: VideoPacket): void {
+    const [latest, name] = [this.#latest[rung], this.#options.rungs[rung]?.name];
+    if (!latest || !name || packet.dts + packet.cts <= latest.pts) return;
+    latest.pts = packet.dts + packet.cts;
+    // A new run repeats the old one's header, and that is not a change.
+    if (!latest.format || !sameVideoFormat(latest.format, packet.format)) latest.format = packet.format;
+    this.#options.onPacket(name, { ...packet, format: latest.format });
+  }
+}
