@@ -1,0 +1,80 @@
+import { z } from 'zod';
+import { type Api, nameParams, pageByName, pageOf, pageQuery } from './api.ts';
+import { ApiError } from './api-error.ts';
+
+const relaySchema = z.object({
+  id: z.string(),
+  platform: z.string(),
+  server: z.string().describe('Scheme, host and port; never the key'),
+  quality: z.string().nullable(),
+  state: z.enum(['connecting', 'live', 'retrying', 'failed', 'stopped']),
+  error: z.string().nullable().describe('The last error, which stays after recovery'),
+  bytes: z.number(),
+  drops: z.number().describe('Frames skipped'),
+  reconnects: z.number(),
+});
+
+const streamSchema = z.object({
+  name: z.string(),
+  state: z.enum(['starting', 'live', 'held', 'ended']),
+  source: z.enum(['primary', 'backup', 'files', 'filler']).nullable().describe('What is on air'),
+  startedAt: z.iso.datetime(),
+  video: z
+    .object({ codec: z.string(), width: z.number(), height: z.number(), frameRate: z.number().nullable() })
+    .nullable(),
+  audio: z.object({ codec: z.string(), sampleRate: z.number(), channels: z.number() }).nullable(),
+  renditions: z.array(z.string()),
+  recording: z.string().nullable().describe('The id of the recording being made'),
+  warnings: z.array(z.string()),
+  relays: z.array(relaySchema),
+});
+
+export type StreamStatus = z.output<typeof streamSchema>;
+
+/** What the API can do to a live stream. */
+export interface StreamControl {
+  status(): StreamStatus;
+  end(reason: string): void;
+}
+
+export interface StreamDirectory {
+  all(): StreamControl[];
+  live(name: string): StreamControl | undefined;
+}
+
+export function streamRoutes(api: Api, streams: StreamDirectory): void {
+  const find = (name: string): StreamControl => {
+    const stream = streams.live(name);
+    if (!stream) throw new ApiError(404, 'not_found', `No stream named ${name} is live.`);
+    return stream;
+  };
+
+  api.get(
+    '/streams',
+    {
+      schema: {
+        summary: 'List live streams',
+        querystring: pageQuery,
+        response: { 200: pageOf(streamSchema) },
+      },
+    },
+    ({ query }) =>
+      pageByName(
+        streams.all().map((stream) => stream.status()),
+        query,
+      ),
+  );
+  api.get(
+    '/streams/:name',
+    { schema: { summary: 'Describe a live stream', params: nameParams, response: { 200: streamSchema } } },
+    ({ params }) => find(params.name).status(),
+  );
+  api.delete(
+    '/streams/:name',
+    { schema: { summary: 'End a live stream', params: nameParams } },
+    ({ params }, reply) => {
+      find(params.name).end('it was ended through the API');
+      return reply.code(204).send();
+    },
+  );
+}

@@ -1,0 +1,23 @@
+import { createHash, randomBytes, timingSafeEqual } from 'node:crypto';
+import { readIfPresent, writeAtomically } from '../base/files.ts';
+import { Secret } from '../base/secret.ts';
+
+/** 192 random bits, in characters that survive any URL. */
+export function randomSecret(): Secret {
+  return new Secret(randomBytes(24).toString('base64url'));
+}
+
+/** The secret in a file that only its owner can read, made on first use. */
+export async function keptSecret(path: string): Promise<Secret> {
+  const kept = (await readIfPresent(path))?.toString().trim();
+  if (kept) return new Secret(kept);
+  const made = randomSecret();
+  await writeAtomically(path, `${made.reveal()}\n`, 0o600);
+  return made;
+}
+
+/** Takes the same time however much of the guess is right. */
+export function matchesSecret(guess: string, secret: Secret): boolean {
+  const digest = (text: string): Buffer => createHash('sha256').update(text).digest();
+  return timingSafeEqual(digest(guess), digest(secret.reveal()));
+}

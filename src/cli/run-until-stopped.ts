@@ -1,0 +1,25 @@
+import type { Logger } from 'pino';
+
+const STOP_DEADLINE_MS = 60_000;
+
+/**
+ * Starts a service and stops it cleanly on a signal, even one that comes during start-up.
+ * Repeats are ignored, since npm passes on the Ctrl-C that we also get from the terminal.
+ */
+export async function runUntilStopped(
+  log: Logger,
+  start: () => Promise<{ close(): Promise<void> }>,
+): Promise<never> {
+  const signalled = new Promise<string>((resolve) => {
+    for (const signal of ['SIGTERM', 'SIGINT', 'SIGHUP']) process.on(signal, () => resolve(signal));
+  });
+  const service = await start();
+  // A fault in one stream's callback is no reason to take every other show off air.
+  process.on('uncaughtException', (error) => log.error({ err: error }, 'unexpected fault'));
+
+  log.info({ signal: await signalled }, 'stopping');
+  setTimeout(() => process.exit(1), STOP_DEADLINE_MS);
+  await service.close();
+  log.info('stopped');
+  process.exit(0);
+}

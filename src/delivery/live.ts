@@ -1,0 +1,88 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import type { MediaPlaylist } from '../hls/media-playlist.ts';
+import { AUDIO_RENDITION, renderMultivariant } from '../hls/multivariant.ts';
+import type { Packager } from '../hls/packager.ts';
+import { CacheControl, content, notFound, PLAYLIST_TYPE, problem, type Reply } from './reply.ts';
+import { waitOn } from './wait.ts';
+
+/** A request is held this many target durations at most. */
+const HOLD_TARGET_DURATIONS = 3;
+const START_POLL_MS = 25;
+
+/** A viewer who comes as the stream starts is held until every rendition has a segment to measure. */
+export async function multivariantReply(packager: Packager): Promise<Reply> {
+  const deadlineMs = performance.now() + HOLD_TARGET_DURATIONS * packager.targetDuration * 1000;
+  while (packager.isStarting && performance.now() < deadlineMs) await sleep(START_POLL_MS);
+  const presentation = packager.presentation();
+  if (presentation.variants.length === 0) return problem(404, 'This stream is not live.');
+  return content(renderMultivariant(presentation), PLAYLIST_TYPE, CacheControl.briefly);
+}
+
+export async function renditionReply(
+  packager: Packager,
+  rendition: string,
+  file: string,
+  query: URLSearchParams,
+): Promise<Reply> {
+  const playlist = packager.playlist(rendition);
+  if (!playlist) return notFound();
+  return file === 'index.m3u8' ? playlistReply(packager, playlist, query) : mediaReply(playlist, file);
+}
+
+const holdMs = ({ rules }: MediaPlaylist): number => HOLD_TARGET_DURATIONS * rules.targetDuration * 1000;
+
+async function playlistReply(
+  packager: Packager,
+  playlist: MediaPlaylist,
+  query: URLSearchParams,
+): Promise<Reply> {
+  const [sequence, part] = ['_HLS_msn', '_HLS_part'].map((name) => {
+    const value = query.get(name);
+    return value === null ? undefined : /^\d{1,15}$/.test(value) ? Number(value) : Number.NaN;
+  });
+  if (Number.isNaN(sequence) || Number.isNaN(part))
+    return problem(400, '_HLS_msn and _HLS_part must be whole numbers.');
+  if (sequence === undefined && part !== undefined) return problem(400, '_HLS_part needs _HLS_msn.');
+  if (!playlist.ended && (sequence ?? 0) > (playlist.latest?.sequence ?? Infinity) + 2) {
+    return problem(400, '_HLS_msn is more than two segments ahead.');
+  }
+
+  const isMet = (): boolean =>
+    playlist.segments.length > 0 && (sequence === undefined || playlist.has({ sequence, part }));
+  if (!(await waitOn(playlist, isMet, holdMs(playlist))) && !playlist.ended) {
+    return problem(503, 'The playlist has not reached that point.', { 'retry-after': '1' });
+  }
+  const wantsDelta = ['YES', 'v2'].includes(query.get('_HLS_skip') ?? '') && !playlist.ended;
+  const body = playlist.render(wantsDelta ? 'delta' : 'whole', () => packager.playlists());
+  // An answer that was waited for stays right for its URL; one from an ended show may not, if the name returns.
+  const isSettled = sequence !== undefined && !playlist.ended;
+  return content(
+    [body],
+    PLAYLIST_TYPE,
+    isSettled ? `public, max-age=${holdMs(playlist) / 1000}` : CacheControl.briefly,
+  );
+}
+
+async function mediaReply(playlist: MediaPlaylist, file: string): Promise<Reply> {
+  const type = playlist.name === AUDIO_RENDITION ? 'audio/mp4' : 'video/mp4';
+  const found = (pieces: readonly (Buffer | undefined)[]): Reply => {
+    const body = pieces.filter((piece) => piece !== undefined);
+    return body.length > 0 ? content(body, type, CacheControl.forever) : notFound();
+  };
+  if (file.endsWith('.mp4')) return found([playlist.init(file)?.bytes]);
+
+  const [, id, sequenceText, partText] =
+    /^(\w+)-(0|[1-9]\d{0,14})(?:\.(0|[1-9]\d{0,3}))?\.m4s$/.exec(file) ?? [];
+  if (id !== playlist.rules.broadcastId) return notFound();
+  const segment = playlist.segment(Number(sequenceText));
+  if (!segment) return notFound();
+
+  // The hinted part, or the segment being filled, is held until it is whole.
+  const part = partText === undefined ? undefined : Number(partText);
+  const isWhole = (): boolean =>
+    segment !== playlist.open || (part !== undefined && part < segment.parts.length);
+  if (part !== undefined && part > segment.parts.length) return notFound();
+  if (!(await waitOn(playlist, isWhole, holdMs(playlist))))
+    return problem(503, 'That is not ready yet.', { 'retry-after': '1' });
+  return found(part === undefined ? segment.parts.map(({ bytes }) => bytes) : [segment.parts[part]?.bytes]);
+}

@@ -1,0 +1,80 @@
+import type { IncomingMessage, OutgoingHttpHeaders, ServerResponse } from 'node:http';
+import { pipeline, Readable } from 'node:stream';
+import { parseByteRange } from '../base/byte-range.ts';
+
+export const CacheControl = {
+  /** For what is never different at the same URL. */
+  forever: 'public, max-age=31536000, immutable',
+  /** For what changes: long enough for a CDN to answer a crowd with one fetch. */
+  briefly: 'public, max-age=1',
+  never: 'no-store',
+} as const;
+
+export const PLAYLIST_TYPE = 'application/vnd.apple.mpegurl';
+
+export interface Reply {
+  readonly status: number;
+  readonly headers: OutgoingHttpHeaders;
+  /** Buffers are sent end to end, with no copy. A stream needs its own content-length and content-range. */
+  readonly body: readonly Buffer[] | Readable;
+}
+
+export function content(body: Reply['body'] | string, type: string, cacheControl: string): Reply {
+  return {
+    status: 200,
+    headers: { 'content-type': type, 'cache-control': cacheControl },
+    body: typeof body === 'string' ? [Buffer.from(body)] : body,
+  };
+}
+
+export function problem(status: number, message: string, headers: OutgoingHttpHeaders = {}): Reply {
+  const reply = content(
+    `${message}\n`,
+    'text/plain; charset=utf-8',
+    status === 404 ? CacheControl.briefly : CacheControl.never,
+  );
+  return { ...reply, status, headers: { ...reply.headers, ...headers } };
+}
+
+export const notFound = (): Reply => problem(404, 'Not found.');
+
+/** Writes a reply, honouring HEAD and Range. */
+export function send(
+  request: IncomingMessage,
+  response: ServerResponse,
+  reply: Reply,
+  common: OutgoingHttpHeaders,
+): void {
+  const headers = { ...common, ...reply.headers };
+  if (reply.body instanceof Readable) {
+    response.writeHead(reply.status, headers);
+    if (request.method !== 'HEAD') pipeline(reply.body, response, () => {});
+    else {
+      reply.body.destroy();
+      response.end();
+    }
+    return;
+  }
+
+  let { status, body } = reply;
+  const size = body.reduce((sum, piece) => sum + piece.length, 0);
+  const range = status === 200 ? parseByteRange(request.headers.range, size) : undefined;
+  if (status === 200) headers['accept-ranges'] = 'bytes';
+  if (range === 'unsatisfiable') {
+    [status, body] = [416, []];
+    Object.assign(headers, { 'content-range': `bytes */${size}`, 'cache-control': CacheControl.never });
+  } else if (range) {
+    [status, body] = [206, [Buffer.concat(body).subarray(range.start, range.end + 1)]];
+    headers['content-range'] = `bytes ${range.start}-${range.end}/${size}`;
+  }
+  if (status !== 204) headers['content-length'] = range ? (body[0]?.length ?? 0) : size;
+
+  response.writeHead(status, headers);
+  if (request.method === 'HEAD' || body.length <= 1) {
+    response.end(request.method === 'HEAD' ? undefined : body[0]);
+    return;
+  }
+  response.cork();
+  for (const piece of body) response.write(piece);
+  response.end();
+}

@@ -1,0 +1,171 @@
+import type { Socket } from 'node:net';
+import type { Logger } from 'pino';
+import { errorMessage } from '../base/errors.ts';
+import type { Settings } from '../config/schema.ts';
+import type { Tag } from '../media/flv.ts';
+import { MediaError } from '../media/media-error.ts';
+import { RtmpError } from '../rtmp/message.ts';
+import { ServerSession } from '../rtmp/server-session.ts';
+import type { Intake } from './intake.ts';
+import { Refusal } from './refusal.ts';
+
+const BITRATE_WINDOW_MS = 5000;
+/** Only a client that keeps asking without reading leaves this much unsent. */
+const MAX_UNSENT_BYTES = 64 * 1024;
+/** Time for a refusal to be read before the socket is destroyed. */
+const FAREWELL_MS = 1000;
+
+export interface Entry {
+  readonly name: string;
+  readonly intake: Intake;
+}
+
+export interface PublisherOptions {
+  readonly limits: Settings['limits'];
+  readonly log: Logger;
+  /** Decides on a publish; throws Refusal. `evict` closes this connection. */
+  readonly enter: (app: string, name: string, evict: (reason: string) => void) => Promise<Entry>;
+}
+
+/** One encoder's connection, from accept to close. Whatever goes wrong here ends here. */
+export class Publisher {
+  readonly closed: Promise<void>;
+  readonly #socket: Socket;
+  readonly #options: PublisherOptions;
+  readonly #session: ServerSession;
+  #log: Logger;
+  #deadline: NodeJS.Timeout;
+  #deciding: Promise<void> | undefined;
+  #leaving: Promise<void> | undefined;
+  #intake: Intake | undefined;
+  /** Tags from an encoder that did not wait for the decision. The socket is paused, so one read at most. */
+  #early: Tag[] = [];
+  #isFinished = false;
+  #window = { bytes: 0, startMs: performance.now(), headMs: 0 };
+  #nowMs = 0;
+
+  constructor(socket: Socket, options: PublisherOptions) {
+    const { limits } = options;
+    this.#socket = socket;
+    this.#options = options;
+    this.#log = options.log;
+    this.#deadline = this.#closeAfter(limits.handshakeTime, 'no handshake in time (limits.handshakeTime)');
+    this.#session = new ServerSession(
+      { messageBytes: limits.messageSize, chunkStreams: limits.chunkStreams, amfDepth: limits.amfDepth },
+      {
+        send: (bytes) => {
+          if (socket.writableLength > MAX_UNSENT_BYTES)
+            throw new RtmpError('the client does not read its replies');
+          if (socket.writable && !this.#isFinished) socket.write(bytes);
+        },
+        onHandshake: () => {
+          clearTimeout(this.#deadline);
+          const leftSeconds = limits.publishTime - (performance.now() - this.#window.startMs) / 1000;
+          this.#deadline = this.#closeAfter(leftSeconds, 'no publish in time (limits.publishTime)');
+        },
+        onPublish: (app, name) => {
+          clearTimeout(this.#deadline);
+          this.#deciding = this.#decide(app, name);
+        },
+        onTag: (tag) => {
+          if (this.#isFinished) return;
+          if (this.#intake) this.#intake.write(tag, this.#nowMs);
+          else this.#early.push(tag);
+        },
+        onUnpublish: () => {
+          this.#isFinished = true;
+          if (this.#intake) this.#finish();
+        },
+      },
+    );
+    socket.on('data', (bytes: Buffer) => this.#guarded(() => this.#read(bytes)));
+    socket.on('error', (error) => this.#log.debug({ reason: error.message }, 'connection failed'));
+    this.closed = new Promise((resolve) => socket.once('close', resolve)).then(async () => {
+      await this.#deciding;
+      clearTimeout(this.#deadline);
+      this.#leaving ??= this.#leave();
+      await this.#leaving;
+    });
+  }
+
+  close(reason: string, level: 'info' | 'warn' = 'warn'): void {
+    if (!this.#socket.destroyed && !this.#isFinished) this.#log[level]({ reason }, 'connection closed');
+    this.#socket.destroy();
+  }
+
+  #read(bytes: Buffer): void {
+    if (!this.#socket.writable && !this.#intake) return;
+    this.#nowMs = performance.now();
+    this.#session.write(bytes);
+
+    const { limits } = this.#options;
+    const window = this.#window;
+    window.bytes += bytes.length;
+    if (!this.#deciding && window.bytes > limits.bytesBeforeAdmission) {
+      throw new RtmpError('too many bytes came before publish (limits.bytesBeforeAdmission)');
+    }
+    if (!this.#intake) return;
+    // A backlog arrives faster than it was made, so media time counts when it is the longer.
+    const { headMs } = this.#intake;
+    const elapsedMs = Math.max(this.#nowMs - window.startMs, headMs - window.headMs, 0);
+    if (window.bytes * 8000 > limits.bitrate * Math.max(elapsedMs, BITRATE_WINDOW_MS)) {
+      throw new RtmpError('the bitrate is too high (limits.bitrate)');
+    }
+    if (elapsedMs >= BITRATE_WINDOW_MS) this.#window = { bytes: 0, startMs: this.#nowMs, headMs };
+  }
+
+  async #decide(app: string, name: string): Promise<void> {
+    this.#socket.pause();
+    try {
+      const entry = await this.#options.enter(app, name, (reason) => this.close(reason, 'info'));
+      this.#intake = entry.intake;
+      this.#log = this.#log.child({ stream: entry.name });
+      this.#log.info('encoder connected');
+      this.#guarded(() => {
+        this.#session.accept();
+        for (const tag of this.#early.splice(0)) entry.intake.write(tag, performance.now());
+        if (this.#isFinished) this.#finish();
+      });
+    } catch (error) {
+      const refusal =
+        error instanceof Refusal ? error : new Refusal('Rejected', 'The server could not decide.');
+      this.#log.warn({ reason: errorMessage(error) }, 'publish refused');
+      this.#early = [];
+      this.#guarded(() => this.#session.refuse(refusal.code, refusal.message));
+      this.#hangUp();
+    }
+    this.#socket.resume();
+  }
+
+  /** The show ends now, not when the socket has closed. */
+  #finish(): void {
+    this.#hangUp();
+    this.#leaving ??= this.#leave();
+  }
+
+  #hangUp(): void {
+    if (!this.#socket.writable) return;
+    this.#socket.end();
+    this.#deadline = setTimeout(() => this.#socket.destroy(), FAREWELL_MS);
+  }
+
+  async #leave(): Promise<void> {
+    if (!this.#intake) return;
+    this.#log.info(this.#isFinished ? 'encoder finished' : 'encoder dropped');
+    await this.#intake.end(this.#isFinished ? 'finished' : 'dropped');
+  }
+
+  #guarded(action: () => void): void {
+    try {
+      action();
+    } catch (error) {
+      const isClientsFault = error instanceof RtmpError || error instanceof MediaError;
+      if (!isClientsFault) this.#log.error({ err: error }, 'fault while reading a connection');
+      this.close(errorMessage(error));
+    }
+  }
+
+  #closeAfter(seconds: number, reason: string): NodeJS.Timeout {
+    return setTimeout(() => this.close(reason), Math.max(0, seconds * 1000));
+  }
+}

@@ -1,0 +1,12 @@
+import type { RefusalCode } from '../rtmp/server-session.ts';
+
+/** A publish that is turned down. The message goes to the encoder and to the log, so it holds no key. */
+export class Refusal extends Error {
+  override name = 'Refusal';
+  readonly code: RefusalCode;
+
+  constructor(code: RefusalCode, message: string) {
+    super(message);
+    this.code = code;
+  }
+}

@@ -1,0 +1,32 @@
+import { runDemo } from '../transcode/demo.ts';
+import type { Services } from './services.ts';
+import type { Streams } from './streams.ts';
+
+export const DEMO_NAME = 'demo';
+
+/** Publishes a test picture until the returned function is called. It is not recorded. */
+export async function publishDemo(
+  streams: Streams,
+  { ffmpeg, log }: Services,
+): Promise<() => Promise<unknown>> {
+  const admitted = {
+    name: DEMO_NAME,
+    kind: 'primary',
+    record: false,
+    destinations: [],
+    warnings: [],
+  } as const;
+  let isStopping = false;
+  const stop = (): Promise<unknown> => {
+    isStopping = true;
+    run.kill();
+    return exited;
+  };
+  const source = await streams.join(admitted, stop);
+  const run = runDemo(ffmpeg, (packet) => source.write(packet, performance.now()));
+  const exited = run.exited.then((reason) => {
+    if (!isStopping) log.warn({ reason }, 'the demo stopped');
+    source.end('finished', performance.now());
+  });
+  return stop;
+}

@@ -1,0 +1,68 @@
+import { randomBytes } from 'node:crypto';
+import type { Broadcast } from '../broadcast/broadcast.ts';
+import { Packager } from '../hls/packager.ts';
+import type { Numbering } from '../hls/segment-plan.ts';
+import type { Packet, VideoFormat } from '../media/packet.ts';
+import { planLadder, sourceName } from '../transcode/ladder.ts';
+import { VideoTranscoder } from '../transcode/video-transcoder.ts';
+import type { Services } from './services.ts';
+
+/** Turns a broadcast's programme into HLS: the source straight to the packager, and through the ladder. */
+export class Renditions {
+  readonly packager: Packager;
+  readonly #broadcast: Broadcast;
+  readonly #services: Services;
+  /** Names are fixed by the first picture, whatever the source becomes later. */
+  #sourceName: string | undefined;
+  #transcoder: VideoTranscoder | undefined;
+
+  constructor(broadcast: Broadcast, numbering: Numbering, services: Services) {
+    const { segment, part, window } = services.settings.hls;
+    this.#broadcast = broadcast;
+    this.#services = services;
+    this.packager = new Packager({
+      broadcastId: randomBytes(5).toString('hex'),
+      segmentMs: segment * 1000,
+      partMs: part * 1000,
+      windowMs: window * 1000,
+      numbering,
+      source: broadcast,
+    });
+  }
+
+  get warning(): string | undefined {
+    return this.#transcoder?.warning;
+  }
+
+  write(packet: Packet): void {
+    if (packet.kind === 'audio') {
+      this.packager.writeAudio(packet, Date.now());
+      return;
+    }
+    const isFirst = this.#sourceName === undefined;
+    this.#sourceName ??= sourceName(packet.format);
+    const startsSegment = this.packager.writeVideo(this.#sourceName, packet, Date.now());
+    if (isFirst) this.#startLadder(packet.format);
+    this.#transcoder?.write(packet, startsSegment);
+  }
+
+  async finish(): Promise<void> {
+    await this.#transcoder?.finish();
+    this.packager.end();
+  }
+
+  #startLadder(source: VideoFormat): void {
+    const { settings, ffmpeg, log } = this.#services;
+    const rungs = planLadder(settings.ladder, source);
+    if (rungs.length === 0) return;
+    for (const { name, bitrate } of rungs) this.packager.addRung(name, bitrate);
+    this.#transcoder = new VideoTranscoder({
+      ffmpeg,
+      rungs,
+      preset: settings.transcode.preset,
+      frameRate: () => this.#broadcast.frameRate,
+      onPacket: (rung, packet) => this.packager.writeRung(rung, packet),
+      log,
+    });
+  }
+}

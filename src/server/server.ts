@@ -1,0 +1,73 @@
+import { join } from 'node:path';
+import type { Logger } from 'pino';
+import { Admin } from '../admin/admin.ts';
+import { keptSecret } from '../auth/kept-secret.ts';
+import { readSettingFile } from '../base/files.ts';
+import { urlOf } from '../base/listen.ts';
+import type { Secret } from '../base/secret.ts';
+import { Teardown } from '../base/teardown.ts';
+import type { Settings } from '../config/schema.ts';
+import { Delivery } from '../delivery/delivery.ts';
+import { Ingest } from '../ingest/ingest.ts';
+import { Recordings } from '../recording/recordings.ts';
+import { Dialler } from '../relay/dialler.ts';
+import { Ffmpeg } from '../transcode/ffmpeg.ts';
+import { prepareDataDir } from './data-dir.ts';
+import { publishDemo } from './demo.ts';
+import { Streams } from './streams.ts';
+
+export interface ServerOptions {
+  readonly log: Logger;
+  readonly demo?: boolean | undefined;
+}
+
+export interface Server {
+  /** `publish` is what goes in an encoder's Server box. */
+  readonly urls: { readonly publish: string; readonly watch: string; readonly admin: string };
+  readonly adminToken: Secret;
+  /** Ends every broadcast, finishes recordings and closes relays. */
+  close(): Promise<void>;
+}
+
+/** Starts the whole product. Throws SetupError, and then leaves nothing running. */
+export function startServer(settings: Settings, { log, demo }: ServerOptions): Promise<Server> {
+  return Teardown.guard(async (teardown) => {
+    const { dataDir, relay } = settings;
+    const [ffmpeg] = await Promise.all([Ffmpeg.open(settings.ffmpeg), prepareDataDir(dataDir)]);
+    const adminToken = settings.admin.token ?? (await keptSecret(join(dataDir, 'admin-token')));
+    const dialler = new Dialler({
+      allow: relay.allow,
+      ca: relay.ca ? await readSettingFile('relay.ca', relay.ca) : undefined,
+    });
+    const recordings = await Recordings.open({ dataDir, s3: settings.record.s3, log });
+    teardown.add(() => recordings.close());
+
+    const services = { settings, ffmpeg, dialler, recordings, log };
+    const streams = new Streams(services);
+    const ingest = new Ingest({ settings, log, join: (admitted, evict) => streams.join(admitted, evict) });
+
+    const delivery = new Delivery({
+      packagerOf: (name) => streams.packagerOf(name),
+      recordings,
+      isHealthy: () => ingest.isListening,
+      log,
+    });
+    teardown.add(() => delivery.close());
+    const watchUrl = urlOf('http', { ...settings.http, port: await delivery.listen(settings.http) });
+
+    const admin = new Admin({ token: adminToken, streams, recordings, publicUrl: () => watchUrl, log });
+    teardown.add(() => admin.close());
+    const adminUrl = urlOf('http', { ...settings.admin, port: await admin.listen(settings.admin) });
+
+    teardown.add(() => streams.close());
+    teardown.add(() => ingest.close());
+    const publishUrl = `${urlOf('rtmp', { ...settings.rtmp, port: await ingest.listen() })}/stream`;
+    if (demo) teardown.add(await publishDemo(streams, services));
+
+    return {
+      urls: { publish: publishUrl, watch: watchUrl, admin: adminUrl },
+      adminToken,
+      close: () => teardown.run(),
+    };
+  });
+}

@@ -1,0 +1,14 @@
+import type { Logger } from 'pino';
+import type { Settings } from '../config/schema.ts';
+import type { Recordings } from '../recording/recordings.ts';
+import type { Dialler } from '../relay/dialler.ts';
+import type { Ffmpeg } from '../transcode/ffmpeg.ts';
+
+/** What every stream on a server shares. */
+export interface Services {
+  readonly settings: Settings;
+  readonly ffmpeg: Ffmpeg;
+  readonly dialler: Dialler;
+  readonly recordings: Recordings;
+  readonly log: Logger;
+}

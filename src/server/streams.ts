@@ -1,0 +1,101 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import type { StreamDirectory } from '../admin/stream-routes.ts';
+import { type EncoderSource, SILENCE_MS } from '../broadcast/encoder-source.ts';
+import type { Packager } from '../hls/packager.ts';
+import type { Admitted } from '../ingest/admission.ts';
+import { Refusal } from '../ingest/refusal.ts';
+import type { Services } from './services.ts';
+import { Stream } from './stream.ts';
+
+const TICK_MS = 50;
+/** How long an ended stream's last window stays playable. */
+const LINGER_MS = 120_000;
+/** How long a second encoder waits for the first to fall silent. */
+const TAKEOVER_WAIT_MS = 3000;
+
+/** The streams on this server, by name, and the one timer that drives them all. */
+export class Streams implements StreamDirectory {
+  readonly #services: Services;
+  /** The latest stream under each name, live or lingering. */
+  readonly #byName = new Map<string, Stream>();
+  readonly #unfinished = new Set<Stream>();
+  #timer: NodeJS.Timeout | undefined;
+  #isClosed = false;
+
+  constructor(services: Services) {
+    this.#services = services;
+  }
+
+  all(): Stream[] {
+    return [...this.#unfinished].filter(({ broadcast }) => broadcast.state !== 'ended');
+  }
+
+  live(name: string): Stream | undefined {
+    const stream = this.#byName.get(name);
+    return stream?.broadcast.state === 'ended' ? undefined : stream;
+  }
+
+  packagerOf(name: string): Packager | undefined {
+    return this.#byName.get(name)?.packager;
+  }
+
+  /** Throws Refusal. After a network drop the old socket stays half open, so silence decides, not the socket. */
+  async join(admitted: Admitted, evict: (reason: string) => void): Promise<EncoderSource> {
+    const { name, kind } = admitted;
+    const deadlineMs = performance.now() + TAKEOVER_WAIT_MS;
+    while (
+      (this.live(name)?.broadcast.encoder(kind)?.silentForMs(performance.now()) ?? Infinity) < SILENCE_MS
+    ) {
+      if (performance.now() >= deadlineMs)
+        throw new Refusal('BadName', 'Another encoder is live with this key.');
+      await sleep(TICK_MS);
+    }
+    return (this.live(name) ?? this.#open(name)).join(admitted, evict);
+  }
+
+  async close(): Promise<void> {
+    this.#isClosed = true;
+    for (const stream of this.#unfinished) stream.end('the server is stopping');
+    await Promise.all([...this.#unfinished].map(({ finished }) => finished));
+  }
+
+  #open(name: string): Stream {
+    if (this.#isClosed) throw new Refusal('Rejected', 'The server is stopping.');
+    if (this.all().length >= this.#services.settings.limits.streams) {
+      throw new Refusal('Rejected', 'The server is full (limits.streams).');
+    }
+    const numbering = this.packagerOf(name)?.nextNumbering ?? { sequence: 0, discontinuitySequence: 0 };
+    const stream = new Stream(name, numbering, this.#services);
+    this.#byName.set(name, stream);
+    this.#unfinished.add(stream);
+    this.#timer ??= setInterval(() => this.#tick(), TICK_MS);
+    void stream.finished.then(() => this.#retire(stream));
+    return stream;
+  }
+
+  #retire(stream: Stream): void {
+    this.#unfinished.delete(stream);
+    if (this.#unfinished.size === 0) {
+      clearInterval(this.#timer);
+      this.#timer = undefined;
+    }
+    // Held weakly, so that a stream whose name is reused frees its window at once.
+    const [name, retired] = [stream.name, new WeakRef(stream)];
+    const forget = (): void => {
+      if (this.#byName.get(name) === retired.deref()) this.#byName.delete(name);
+    };
+    setTimeout(forget, stream.packager.playlists().length > 0 ? LINGER_MS : 0).unref();
+  }
+
+  #tick(): void {
+    const nowMs = performance.now();
+    for (const stream of this.#unfinished) {
+      try {
+        stream.tick(nowMs);
+      } catch (error) {
+        this.#services.log.error({ err: error, stream: stream.name }, 'fault in a stream; ending it');
+        stream.end('of a fault in the server');
+      }
+    }
+  }
+}
