@@ -125,16 +125,18 @@ export class Recordings {
     const jobs = [...this.#jobs.values()];
     await Promise.all(jobs.map(({ recorder }) => recorder?.finish()));
 
+    const uploads = Promise.all(jobs.map(({ uploaded }) => uploaded));
     let deadline: NodeJS.Timeout | undefined;
     const expired = new Promise((resolve) => {
       deadline = setTimeout(resolve, deadlineMs);
     });
-    await Promise.race([Promise.all(jobs.map(({ uploaded }) => uploaded)), expired]);
+    await Promise.race([uploads, expired]);
     clearTimeout(deadline);
     const count = this.#jobs.size;
     if (count > 0) this.#log.warn({ count }, 'recordings remain in the spool; the next start uploads them');
     this.#stopping.abort();
     this.#store.close();
+    await uploads;
   }
 
   #upload(recording: SpooledRecording, recorder?: Recorder): void {
