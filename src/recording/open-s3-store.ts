@@ -9,6 +9,8 @@ const PATIENCE_MS = 1500;
 
 /** A store that refuses us stops start-up. One that is merely away does not: the spool covers for it. */
 export async function openS3Store(settings: S3Settings, log: Logger): Promise<Store> {
+  // The SDK is pinned to a release for Node 20, so its notice about later ones would only litter the log.
+  process.env.AWS_SDK_JS_NODE_VERSION_SUPPORT_WARNING_DISABLED ??= 'true';
   const { S3Store } = await import('./s3-store.ts');
   const store = new S3Store(settings);
   const silence = sleep(PATIENCE_MS, undefined, { ref: false }).then(() => {
