@@ -1,5 +1,5 @@
 import { type Formats, initSegment } from '../hls/cmaf-init.ts';
-import type { Packet } from '../media/packet.ts';
+import type { Packet, VideoPacket } from '../media/packet.ts';
 import { withParameterSets } from '../media/video-format.ts';
 
 /** Follows a recording's formats and numbers its init segments. A track that falls silent stays declared. */
@@ -8,7 +8,8 @@ export class InitTracker {
   #init = -1;
   #period = 0;
   #isStale = false;
-  #pictureHasChanged = false;
+  /** The earliest decode time left for a picture, once the picture's format has changed. */
+  #nextDecodeMs: number | undefined;
 
   isChangedBy({ kind, format }: Packet): boolean {
     return (this.#formats[kind] ?? format) !== format;
@@ -19,15 +20,12 @@ export class InitTracker {
     if (this.#formats[packet.kind] !== packet.format) {
       if (this.isChangedBy(packet)) {
         this.#period++;
-        this.#pictureHasChanged ||= packet.kind === 'video';
+        if (packet.kind === 'video') this.#nextDecodeMs = packet.dts + packet.cts;
       }
       this.#formats = { ...this.#formats, [packet.kind]: packet.format };
       this.#isStale = true;
     }
-    // ffmpeg reads only a playlist's first init segment, so later parameter sets must also travel in-band.
-    return this.#pictureHasChanged && packet.kind === 'video' && packet.key
-      ? withParameterSets(packet)
-      : packet;
+    return packet.kind === 'video' ? this.#adapt(packet) : packet;
   }
 
   /** The init segment for what was admitted. Its bytes come as `fresh` once, when it is new. */
@@ -36,5 +34,17 @@ export class InitTracker {
     if (fresh) this.#init++;
     this.#isStale = false;
     return { init: this.#init, period: this.#period, fresh };
+  }
+
+  /** Helps players over a change of picture format. No presentation time moves. */
+  #adapt(packet: VideoPacket): VideoPacket {
+    if (this.#nextDecodeMs === undefined) return packet;
+    // hls.js turns the B-frame delay at a discontinuity into a gap in the sound, and on meeting that
+    // gap Chrome drops pictures until the next keyframe. So the keyframe is decoded after it, just in time.
+    const dts = Math.max(packet.dts, this.#nextDecodeMs);
+    this.#nextDecodeMs = dts + 1;
+    const delayed = { ...packet, dts, cts: packet.dts + packet.cts - dts };
+    // ffmpeg reads only a playlist's first init segment, so later parameter sets must also travel in-band.
+    return packet.key ? withParameterSets(delayed) : delayed;
   }
 }

@@ -38,7 +38,7 @@ export class PendingTrack {
     if (!first) return { packets, endMs };
 
     // After a gap in decode time a browser drops pictures until the next keyframe, so the gap is closed.
-    const afterGap = first.kind === 'video' && first.dts - this.#takenUntilMs > 2;
+    const afterGap = first.kind === 'video' && !first.key && first.dts - this.#takenUntilMs > 2;
     const startMs = afterGap ? Math.min(first.dts, Math.max(this.#takenUntilMs, segmentStartMs)) : first.dts;
     this.#takenUntilMs = endMs;
     return { packets, startMs: Math.max(0, startMs), endMs };

@@ -1,6 +1,7 @@
 import type { Logger } from 'pino';
 import { errorMessage } from '../base/errors.ts';
 import type { Packet } from '../media/packet.ts';
+import { ChangeAligner } from './change-aligner.ts';
 import { Interleaver } from './interleaver.ts';
 import { Segmenter } from './segmenter.ts';
 import { SpoolWriter } from './spool-writer.ts';
@@ -17,7 +18,8 @@ export class Recorder {
   readonly #log: Logger;
   readonly #writer: SpoolWriter;
   readonly #segmenter = new Segmenter((fragment) => this.#writer.append(fragment));
-  readonly #interleaver = new Interleaver((packet) => this.#segmenter.write(packet, this.#lastArrivalMs));
+  readonly #aligner = new ChangeAligner((packet) => this.#segmenter.write(packet, this.#lastArrivalMs));
+  readonly #interleaver = new Interleaver((packet) => this.#aligner.write(packet));
   #lastArrivalMs = Infinity;
   #stopReason: string | undefined;
   #finished: Promise<void> | undefined;
@@ -67,6 +69,7 @@ export class Recorder {
   #empty(how: 'flush' | 'seal'): void {
     try {
       this.#interleaver.drain();
+      this.#aligner.drain();
       this.#segmenter[how]();
     } catch (error) {
       this.#stop(errorMessage(error));
