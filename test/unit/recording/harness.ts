@@ -1,0 +1,80 @@
+import { once } from 'node:events';
+import { mkdtemp, rm } from 'node:fs/promises';
+import { createServer } from 'node:http';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { buffer } from 'node:stream/consumers';
+import { parse } from 'hls-parser';
+import { pino } from 'pino';
+import { onTestFinished } from 'vitest';
+import { Recordings } from '../../../src/recording/recordings.ts';
+import { run } from '../../support/clips.ts';
+
+export const log = pino({ level: 'silent' });
+
+export async function scratchFolder() {
+  const path = await mkdtemp(join(tmpdir(), 'headwater-recording-'));
+  onTestFinished(() => rm(path, { recursive: true, force: true }));
+  return path;
+}
+
+export async function openRecordings(options = {}) {
+  const dataDir = options.dataDir ?? (await scratchFolder());
+  const recordings = await Recordings.open({ s3: null, log, ...options, dataDir });
+  onTestFinished(() => recordings.close(0));
+  return recordings;
+}
+
+export async function record(recordings, packets, name = 'show') {
+  const recorder = recordings.start(name);
+  for (const packet of packets) recorder.write(packet);
+  await recorder.finish();
+  return recorder.id;
+}
+
+export const bytesOf = async ({ body }) => (Buffer.isBuffer(body) ? body : buffer(body));
+
+export async function playlistOf(recordings, id) {
+  const file = await recordings.read('show', `vod-${id}.m3u8`);
+  return file && parse((await bytesOf(file)).toString());
+}
+
+export async function listen(handler) {
+  const server = createServer(handler).listen(0, '127.0.0.1');
+  await once(server, 'listening');
+  onTestFinished(() => {
+    server.close();
+    server.closeAllConnections();
+  });
+  return `http://127.0.0.1:${server.address().port}`;
+}
+
+/** What ffprobe gets when it plays a recording over HTTP: the frames it decoded, and its complaints. */
+export async function play(recordings, id) {
+  const origin = await listen(async ({ url, headers }, response) => {
+    const file = await recordings.read('show', url.slice('/show/'.length), headers.range);
+    if (!file) return response.writeHead(404).end();
+    if (file.contentRange) response.setHeader('content-range', file.contentRange);
+    response.writeHead(file.status, { 'content-length': file.length }).end(await bytesOf(file));
+  });
+  const entries = ['-show_entries', 'frame=media_type,pts_time,width', '-of', 'json'];
+  const { stdout, stderr } = await run('ffprobe', [
+    '-v',
+    'error',
+    ...entries,
+    `${origin}/show/vod-${id}.m3u8`,
+  ]);
+  const { frames } = JSON.parse(stdout);
+  const [video, audio] = ['video', 'audio'].map((kind) =>
+    frames.filter((frame) => frame.media_type === kind),
+  );
+  return { video, audio, counts: { video: video.length, audio: audio.length, errors: stderr } };
+}
+
+/** The `counts` of a recording that holds all of `packets`. */
+export function countsOf(packets) {
+  const video = packets.filter(({ kind }) => kind === 'video').length;
+  return { video, audio: packets.length - video, errors: '' };
+}
+
+export const shifted = (packets, byMs) => packets.map((packet) => ({ ...packet, dts: packet.dts + byMs }));
