@@ -14,6 +14,8 @@ log:
 rtmp:
   host: 127.0.0.1
   port: 1935
+  tls: null # also take RTMPS; SIGHUP reloads the files
+  # tls: { port: 1936, cert: fullchain.pem, key: privkey.pem }
 http:
   host: 127.0.0.1
   port: 8000
@@ -21,6 +23,15 @@ admin:
   host: 127.0.0.1
   port: 8080
   token: null # null makes one, and keeps it in dataDir/admin-token
+
+auth:
+  publish: auto # open | keys | webhook; auto is open only while rtmp.host is loopback, else keys
+  secret: null # signs webhooks; null makes one, and keeps it in dataDir/secret
+  webhook: null # asked about each publish when `publish` is webhook
+  # webhook:
+  #   url: https://example.com/may-publish
+  #   secret: whsec_... # instead of auth.secret
+  #   timeout: 3
 
 ingest:
   hold: 20 # how long a broadcast outlives a dropped encoder
@@ -56,15 +67,25 @@ hls:
 
 relay:
   # Each name is a parameter of the publish URL. Yours are laid over these, field by field.
+  # Going over a maximum only brings a warning.
   platforms:
     youtube:
       url: rtmps://a.rtmps.youtube.com:443/live2
+      maxBitrate: 51000k
+      maxKeyframeInterval: 4
     youtube-backup:
       url: rtmps://b.rtmps.youtube.com:443/live2?backup=1
+      maxBitrate: 51000k
+      maxKeyframeInterval: 4
     twitch:
       url: rtmp://live.twitch.tv/app
+      maxBitrate: 6000k
+      maxKeyframeInterval: 2
     facebook:
       url: rtmps://rtmp-api.facebook.com:443/rtmp/
+      maxBitrate: 9000k
+      maxKeyframeInterval: 4
+  max: 20 # destinations for one broadcast
   allow: [] # private networks that a publisher's own relay= may reach, such as 10.0.0.0/8
   ca: null # a file of extra certificate authorities for rtmps destinations
 

@@ -59,12 +59,12 @@ function isReadyToStart() {
 }
 
 /** npm passes on SIGINT and SIGTERM, but dies of SIGHUP and would leave us running unseen. */
-function hangUpWithNpm() {
+function stopWithNpm() {
   const npmPid = process.ppid;
   const timer = setInterval(() => {
     if (process.ppid === npmPid) return;
     clearInterval(timer);
-    process.kill(process.pid, 'SIGHUP');
+    process.kill(process.pid, 'SIGTERM');
   }, 500).unref();
 }
 
@@ -85,7 +85,7 @@ if (process.versions.node.localeCompare(oldestNode, 'en', { numeric: true }) < 0
   fail(`npm ${task} needs Node ${oldestNode} or later, and this is ${process.version}: install a newer one.`);
 }
 if (task !== 'start' && task !== 'test') fail('Run `npm start` or `npm test`.');
-if (process.env.npm_lifecycle_event === task) hangUpWithNpm();
+if (process.env.npm_lifecycle_event === task) stopWithNpm();
 
 if (!hasLockedPackages()) {
   console.error('Installing npm packages…');

@@ -1,6 +1,6 @@
 import { z } from 'zod';
+import { RequestError } from '../base/request-error.ts';
 import { type Api, nameParams, pageByName, pageOf, pageQuery } from './api.ts';
-import { ApiError } from './api-error.ts';
 
 const relaySchema = z.object({
   id: z.string(),
@@ -45,7 +45,7 @@ export interface StreamDirectory {
 export function streamRoutes(api: Api, streams: StreamDirectory): void {
   const find = (name: string): StreamControl => {
     const stream = streams.live(name);
-    if (!stream) throw new ApiError(404, 'not_found', `No stream named ${name} is live.`);
+    if (!stream) throw new RequestError('not_found', `No stream named ${name} is live.`);
     return stream;
   };
 

@@ -2,19 +2,21 @@
 import { readFileSync } from 'node:fs';
 import { Command } from 'commander';
 import { SetupError } from '../base/errors.ts';
+import { RequestError } from '../base/request-error.ts';
 import { configCommand } from './config.ts';
+import { keysCommand } from './keys.ts';
 import { serveCommand } from './serve.ts';
 
 const { version, description } = JSON.parse(
   readFileSync(new URL('../../package.json', import.meta.url), 'utf8'),
 );
 const program = new Command('headwater').description(description).version(version);
-for (const command of [serveCommand, configCommand]) program.addCommand(command());
+for (const command of [serveCommand, keysCommand, configCommand]) program.addCommand(command());
 
 try {
   await program.parseAsync();
 } catch (error) {
-  if (!(error instanceof SetupError)) throw error;
+  if (!(error instanceof SetupError || error instanceof RequestError)) throw error;
   console.error(error.message);
   process.exit(1);
 }

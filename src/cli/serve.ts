@@ -1,8 +1,5 @@
-import { join } from 'node:path';
 import type { Command } from 'commander';
-import type { Logger } from 'pino';
-import type { Settings } from '../config/schema.ts';
-import type { Server } from '../server/server.ts';
+import { announce } from './announce.ts';
 import { createLogger } from './logger.ts';
 import { runUntilStopped } from './run-until-stopped.ts';
 import { commandWithSettings, settingsOf } from './settings-options.ts';
@@ -17,29 +14,8 @@ export function serveCommand(): Command {
       await runUntilStopped(log, async () => {
         const { startServer } = await import('../server/server.ts');
         const server = await startServer(settings, { log, demo });
-        announce(server, settings, demo ? 'demo' : 'show', log);
+        await announce(server, settings, log, demo);
         return server;
       });
     });
-}
-
-/** Secrets are shown only in a terminal. A log is told which file holds them. */
-function announce({ urls, adminToken }: Server, settings: Settings, name: string, log: Logger): void {
-  const isOwnToken = settings.admin.token !== null;
-  if (!process.stdout.isTTY) {
-    const adminTokenFile = isOwnToken ? undefined : join(settings.dataDir, 'admin-token');
-    log.info(
-      { publish: urls.publish, watch: `${urls.watch}/${name}/`, dashboard: `${urls.admin}/`, adminTokenFile },
-      'ready',
-    );
-    return;
-  }
-  console.log(`
-  Headwater is ready.
-
-  Publish     ${urls.publish}/show
-              In OBS, Server is ${urls.publish} and Stream Key is show
-  Watch       ${urls.watch}/${name}/
-  Dashboard   ${urls.admin}/${isOwnToken ? '' : `#token=${adminToken.reveal()}`}
-`);
 }

@@ -1,18 +1,24 @@
 import { z } from 'zod';
-import { url } from './values.ts';
+import { bitrate, seconds, url } from './values.ts';
 
 const RESERVED = ['relay', 'backup', 'record'];
 
+const YOUTUBE = { maxBitrate: '51000k', maxKeyframeInterval: 4 };
+
 /** From OBS's service list. */
 const BUILT_IN = {
-  youtube: { url: 'rtmps://a.rtmps.youtube.com:443/live2' },
-  'youtube-backup': { url: 'rtmps://b.rtmps.youtube.com:443/live2?backup=1' },
-  twitch: { url: 'rtmp://live.twitch.tv/app' },
-  facebook: { url: 'rtmps://rtmp-api.facebook.com:443/rtmp/' },
+  youtube: { url: 'rtmps://a.rtmps.youtube.com:443/live2', ...YOUTUBE },
+  'youtube-backup': { url: 'rtmps://b.rtmps.youtube.com:443/live2?backup=1', ...YOUTUBE },
+  twitch: { url: 'rtmp://live.twitch.tv/app', maxBitrate: '6000k', maxKeyframeInterval: 2 },
+  facebook: { url: 'rtmps://rtmp-api.facebook.com:443/rtmp/', maxBitrate: '9000k', maxKeyframeInterval: 4 },
 };
 
 const platform = z.strictObject(
-  { url: url('rtmp', 'rtmps') },
+  {
+    url: url('rtmp', 'rtmps'),
+    maxBitrate: bitrate.nullish(),
+    maxKeyframeInterval: seconds(0.1, 60).nullish(),
+  },
   'must be a group of settings, such as { url: rtmp://host/app }',
 );
 

@@ -11,6 +11,7 @@ import {
   port,
   seconds,
   secret,
+  secretOf,
   section,
   text,
   toggle,
@@ -38,12 +39,28 @@ export const settingsSchema = z.strictObject({
   dataDir: text.default('./data'),
   ffmpeg: text.default('ffmpeg'),
   log: section({ level: z.enum(['debug', 'info', 'warn', 'error', 'silent']).default('info') }),
-  rtmp: section({ host: host.default(LOOPBACK), port: port.default(1935) }),
+  rtmp: section({
+    host: host.default(LOOPBACK),
+    port: port.default(1935),
+    tls: optionalSection({ port: port.default(1936), cert: text, key: text }),
+  }),
   http: section({ host: host.default(LOOPBACK), port: port.default(8000) }),
   admin: section({
     host: host.default(LOOPBACK),
     port: port.default(8080),
     token: secret.nullable().default(null),
+  }),
+  auth: section({
+    publish: z.enum(['auto', 'open', 'keys', 'webhook']).default('auto'),
+    secret: secret.nullable().default(null),
+    webhook: optionalSection({
+      url: secretOf(url('https', 'http')),
+      secret: secret.optional(),
+      timeout: seconds(0.1, 15).default(3),
+    }),
+  }).refine(({ publish, webhook }) => publish !== 'webhook' || webhook, {
+    path: ['publish'],
+    message: 'is webhook, so auth.webhook.url must be set',
   }),
   ingest: section({ hold: seconds(0, 86_400).default(20) }),
   limits: section({
@@ -73,6 +90,7 @@ export const settingsSchema = z.strictObject({
   }),
   relay: section({
     platforms,
+    max: count(0).default(20),
     allow: list(network).default([]),
     ca: text.nullable().default(null),
   }),

@@ -1,20 +1,73 @@
+import type { Channel } from '../auth/channel.ts';
+import type { Channels } from '../auth/channels.ts';
+import { FailureLimiter } from '../auth/failure-limiter.ts';
+import type { PublishPolicy } from '../auth/publish-policy.ts';
 import type { DestinationRequest } from '../base/destination-request.ts';
-import { isName, NAME_RULE } from '../base/names.ts';
 import type { EncoderKind } from '../broadcast/encoder-source.ts';
-import type { PublishRequest } from './publish-url.ts';
+import { parsePublishUrl } from './publish-url.ts';
 import { Refusal } from './refusal.ts';
+
+export const TOO_MANY_FAILURES = 'Too many keys from this address have failed (limits.failedKeysPerMinute).';
 
 /** A publisher who may go on air. It holds no stream key. */
 export interface Admitted {
   readonly name: string;
   readonly kind: EncoderKind;
   readonly record: boolean;
-  readonly destinations: readonly DestinationRequest[];
+  readonly keyHash?: string | undefined;
+  readonly channel?: Channel | undefined;
+  /** Those that the publisher named, which are not trusted, and those that the operator's webhook added. */
+  readonly destinations: {
+    readonly own: readonly DestinationRequest[];
+    readonly granted: readonly DestinationRequest[];
+  };
   readonly warnings: readonly string[];
 }
 
-export function admit({ key, backup, record, destinations, warnings }: PublishRequest): Admitted {
-  const name = key.reveal();
-  if (!isName(name)) throw new Refusal('BadName', `The stream key must be ${NAME_RULE}.`);
-  return { name, kind: backup ? 'backup' : 'primary', record, destinations, warnings };
+export interface AdmissionOptions {
+  readonly policy: PublishPolicy;
+  readonly channels: Channels;
+  readonly platforms: readonly string[];
+  readonly failedKeysPerMinute: number;
+}
+
+/** Decides who may publish, and under what name. */
+export class Admission {
+  readonly #options: AdmissionOptions;
+  readonly #failures: FailureLimiter;
+
+  constructor(options: AdmissionOptions) {
+    this.#options = options;
+    this.#failures = new FailureLimiter(options.failedKeysPerMinute);
+  }
+
+  isShutOut(address: string): boolean {
+    return this.#failures.isOver(address);
+  }
+
+  /** Throws Refusal, or another error if the policy could not decide. */
+  async decide(app: string, streamName: string, address: string): Promise<Admitted> {
+    const { policy, channels, platforms } = this.#options;
+    if (this.isShutOut(address)) throw new Refusal('Rejected', TOO_MANY_FAILURES);
+    const { key, parameters, backup, record, destinations, warnings } = parsePublishUrl(
+      app,
+      streamName,
+      platforms,
+    );
+    const grant = await policy({ key, address, parameters });
+    if (typeof grant === 'string') {
+      this.#failures.count(address);
+      throw new Refusal('Denied', grant);
+    }
+    const channel = await channels.find(grant.name);
+    return {
+      name: grant.name,
+      kind: backup ? 'backup' : 'primary',
+      record: record && (grant.record ?? channel?.record ?? true),
+      keyHash: grant.keyHash,
+      channel,
+      destinations: { own: destinations, granted: grant.destinations ?? [] },
+      warnings,
+    };
+  }
 }

@@ -2,21 +2,43 @@ import type { EncoderSource } from '../broadcast/encoder-source.ts';
 import type { Tag } from '../media/flv.ts';
 import { type DemuxedPacket, FlvDemuxer } from '../media/flv-demuxer.ts';
 import { MediaError } from '../media/media-error.ts';
-import { retimed } from '../media/packet.ts';
+import { type AudioPacket, type ForeignAudioPacket, retimed, type VideoPacket } from '../media/packet.ts';
 import { Timeline } from '../media/timeline.ts';
 
-/** Carries one encoder's tags to its source: demuxed, checked, and on a clock that only rises. */
+/** A converter holds about this much sound in normal running. With more inside, it is starting or behind. */
+const USUAL_CONVERSION_MS = 400;
+const MAX_WAIT_FOR_SOUND_MS = 1000;
+const MAX_WAITING_PICTURES = 2048;
+const MAX_WAITING_BYTES = 32 * 2 ** 20;
+
+export interface SoundConverter {
+  readonly inFlight: { fromMs: number; toMs: number } | undefined;
+  write(packet: ForeignAudioPacket): void;
+  finish(): Promise<void>;
+}
+
+export interface IntakeOptions {
+  readonly maxPictureSize: number;
+  readonly convertSound: (onPacket: (packet: AudioPacket) => void) => SoundConverter;
+}
+
+/** Carries one encoder's tags to its source: demuxed, checked, on a clock that only rises, and with AAC sound. */
 export class Intake {
   readonly #source: EncoderSource;
-  readonly #maxPictureSize: number;
+  readonly #options: IntakeOptions;
   readonly #demuxer = new FlvDemuxer((packet) => this.#place(packet));
   readonly #timeline = new Timeline();
+  #converter: SoundConverter | undefined;
+  /** Pictures that would otherwise run far ahead of sound that is still being converted. */
+  readonly #waiting: VideoPacket[] = [];
+  #waitingBytes = 0;
+  #soundAtMs = 0;
   #nowMs = 0;
   #headMs = 0;
 
-  constructor(source: EncoderSource, maxPictureSize: number) {
+  constructor(source: EncoderSource, options: IntakeOptions) {
     this.#source = source;
-    this.#maxPictureSize = maxPictureSize;
+    this.#options = options;
   }
 
   /** How much media has come in. */
@@ -31,19 +53,56 @@ export class Intake {
   }
 
   async end(how: 'finished' | 'dropped'): Promise<void> {
+    await this.#converter?.finish();
+    this.#releasePictures(Infinity);
     this.#source.end(how, performance.now());
   }
 
   #place(packet: DemuxedPacket): void {
-    if (packet.kind === 'foreign-audio') return;
-    if (
-      packet.kind === 'video' &&
-      Math.max(packet.format.width, packet.format.height) > this.#maxPictureSize
-    ) {
-      throw new MediaError(`the picture is larger than ${this.#maxPictureSize} pixels (limits.pictureSize)`);
+    const { maxPictureSize } = this.#options;
+    if (packet.kind === 'video' && Math.max(packet.format.width, packet.format.height) > maxPictureSize) {
+      throw new MediaError(`the picture is larger than ${maxPictureSize} pixels (limits.pictureSize)`);
     }
-    const dts = this.#timeline.place(packet.kind, packet.dts, this.#nowMs);
+    const dts = this.#timeline.place(packet.kind === 'video' ? 'video' : 'audio', packet.dts, this.#nowMs);
     this.#headMs = Math.max(this.#headMs, dts);
-    this.#source.write(retimed(packet, dts), this.#nowMs);
+    this.#source.awaitsTrack = this.#demuxer.awaitsHeader || this.#converter !== undefined;
+
+    if (packet.kind === 'foreign-audio') {
+      this.#converter ??= this.#startConverter();
+      this.#converter.write(retimed(packet, dts));
+    } else if (packet.kind === 'video' && this.#converter) {
+      this.#waiting.push(retimed(packet, dts));
+      this.#waitingBytes += packet.data.length;
+      this.#releasePictures(this.#soundReadyUntilMs());
+    } else {
+      this.#source.write(retimed(packet, dts), this.#nowMs);
+    }
+  }
+
+  #startConverter(): SoundConverter {
+    this.#soundAtMs = this.#nowMs;
+    return this.#options.convertSound((sound) => {
+      this.#nowMs = this.#soundAtMs = performance.now();
+      this.#source.write(sound, this.#nowMs);
+      this.#releasePictures(this.#soundReadyUntilMs());
+    });
+  }
+
+  #soundReadyUntilMs(): number {
+    const inFlight = this.#converter?.inFlight;
+    const isBehind = inFlight && inFlight.toMs - inFlight.fromMs > USUAL_CONVERSION_MS;
+    return isBehind && this.#nowMs - this.#soundAtMs < MAX_WAIT_FOR_SOUND_MS
+      ? inFlight.fromMs + USUAL_CONVERSION_MS
+      : Infinity;
+  }
+
+  #releasePictures(untilMs: number): void {
+    for (let next = this.#waiting[0]; next; next = this.#waiting[0]) {
+      const isFull = this.#waiting.length > MAX_WAITING_PICTURES || this.#waitingBytes > MAX_WAITING_BYTES;
+      if (next.dts > untilMs && !isFull) return;
+      this.#waiting.shift();
+      this.#waitingBytes -= next.data.length;
+      this.#source.write(next, this.#nowMs);
+    }
   }
 }

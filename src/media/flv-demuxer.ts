@@ -33,6 +33,11 @@ export class FlvDemuxer {
     this.#emit = emit;
   }
 
+  /** Whether frames are waiting for their codec header. */
+  get awaitsHeader(): boolean {
+    return this.#early.length > 0;
+  }
+
   /** Throws MediaError on a damaged header or an unknown codec. */
   write(tag: Tag): void {
     if (tag.type === TagType.video) this.#writeVideo(tag);

@@ -1,4 +1,5 @@
 import type { DestinationRequest } from '../base/destination-request.ts';
+import { RequestError } from '../base/request-error.ts';
 import { Secret } from '../base/secret.ts';
 import type { PublishTarget } from '../rtmp/client-session.ts';
 
@@ -16,8 +17,10 @@ export interface Destination extends PublishTarget {
 }
 
 /** A destination that cannot be used. The message holds no part of its key. */
-export class DestinationError extends Error {
-  override name = 'DestinationError';
+export class DestinationError extends RequestError {
+  constructor(reason: string) {
+    super('invalid_request', `The destination cannot be used: ${reason}.`);
+  }
 }
 
 const MAX_URL_LENGTH = 4096;

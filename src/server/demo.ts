@@ -13,7 +13,7 @@ export async function publishDemo(
     name: DEMO_NAME,
     kind: 'primary',
     record: false,
-    destinations: [],
+    destinations: { own: [], granted: [] },
     warnings: [],
   } as const;
   let isStopping = false;

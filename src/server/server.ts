@@ -1,6 +1,8 @@
 import { join } from 'node:path';
 import type { Logger } from 'pino';
 import { Admin } from '../admin/admin.ts';
+import { Channels, type KeyedChannel } from '../auth/channels.ts';
+import { FileChannelStore } from '../auth/file-channel-store.ts';
 import { keptSecret } from '../auth/kept-secret.ts';
 import { readSettingFile } from '../base/files.ts';
 import { urlOf } from '../base/listen.ts';
@@ -8,12 +10,17 @@ import type { Secret } from '../base/secret.ts';
 import { Teardown } from '../base/teardown.ts';
 import type { Settings } from '../config/schema.ts';
 import { Delivery } from '../delivery/delivery.ts';
+import { Admission } from '../ingest/admission.ts';
 import { Ingest } from '../ingest/ingest.ts';
 import { Recordings } from '../recording/recordings.ts';
+import { resolveDestination } from '../relay/destination.ts';
 import { Dialler } from '../relay/dialler.ts';
+import { AudioConverter } from '../transcode/audio-converter.ts';
 import { Ffmpeg } from '../transcode/ffmpeg.ts';
 import { prepareDataDir } from './data-dir.ts';
 import { publishDemo } from './demo.ts';
+import { followChannels } from './follow-channels.ts';
+import { makeFirstChannel, publishPolicy } from './publish-access.ts';
 import { Streams } from './streams.ts';
 
 export interface ServerOptions {
@@ -23,8 +30,17 @@ export interface ServerOptions {
 
 export interface Server {
   /** `publish` is what goes in an encoder's Server box. */
-  readonly urls: { readonly publish: string; readonly watch: string; readonly admin: string };
+  readonly urls: {
+    readonly publish: string;
+    readonly publishTls: string | undefined;
+    readonly watch: string;
+    readonly admin: string;
+  };
   readonly adminToken: Secret;
+  /** Set if this start made the server's first channel. */
+  readonly firstChannel: KeyedChannel | undefined;
+  /** Reads certificates again. */
+  reload(): Promise<void>;
   /** Ends every broadcast, finishes recordings and closes relays. */
   close(): Promise<void>;
 }
@@ -35,6 +51,9 @@ export function startServer(settings: Settings, { log, demo }: ServerOptions): P
     const { dataDir, relay } = settings;
     const [ffmpeg] = await Promise.all([Ffmpeg.open(settings.ffmpeg), prepareDataDir(dataDir)]);
     const adminToken = settings.admin.token ?? (await keptSecret(join(dataDir, 'admin-token')));
+    const secret = settings.auth.secret ?? (await keptSecret(join(dataDir, 'secret')));
+    const channels = new Channels(new FileChannelStore(dataDir));
+    await channels.store.list();
     const dialler = new Dialler({
       allow: relay.allow,
       ca: relay.ca ? await readSettingFile('relay.ca', relay.ca) : undefined,
@@ -44,7 +63,18 @@ export function startServer(settings: Settings, { log, demo }: ServerOptions): P
 
     const services = { settings, ffmpeg, dialler, recordings, log };
     const streams = new Streams(services);
-    const ingest = new Ingest({ settings, log, join: (admitted, evict) => streams.join(admitted, evict) });
+    const ingest = new Ingest({
+      settings,
+      admission: new Admission({
+        policy: publishPolicy(settings, channels, secret),
+        channels,
+        platforms: Object.keys(relay.platforms),
+        failedKeysPerMinute: settings.limits.failedKeysPerMinute,
+      }),
+      convertSound: (onPacket) => new AudioConverter(ffmpeg, log, onPacket),
+      join: (admitted, evict) => streams.join(admitted, evict),
+      log,
+    });
 
     const delivery = new Delivery({
       packagerOf: (name) => streams.packagerOf(name),
@@ -55,18 +85,39 @@ export function startServer(settings: Settings, { log, demo }: ServerOptions): P
     teardown.add(() => delivery.close());
     const watchUrl = urlOf('http', { ...settings.http, port: await delivery.listen(settings.http) });
 
-    const admin = new Admin({ token: adminToken, streams, recordings, publicUrl: () => watchUrl, log });
+    const admin = new Admin({
+      token: adminToken,
+      streams,
+      recordings,
+      channels,
+      channelRules: {
+        maxDestinations: relay.max,
+        checkDestination: (request) => resolveDestination(request, relay.platforms),
+      },
+      publicUrl: () => watchUrl,
+      log,
+    });
     teardown.add(() => admin.close());
     const adminUrl = urlOf('http', { ...settings.admin, port: await admin.listen(settings.admin) });
 
     teardown.add(() => streams.close());
     teardown.add(() => ingest.close());
-    const publishUrl = `${urlOf('rtmp', { ...settings.rtmp, port: await ingest.listen() })}/stream`;
+    const ports = await ingest.listen();
+    const publishUrl = (scheme: string, port: number): string =>
+      `${urlOf(scheme, { ...settings.rtmp, port })}/stream`;
+    teardown.add(followChannels(channels, streams, log));
     if (demo) teardown.add(await publishDemo(streams, services));
 
     return {
-      urls: { publish: publishUrl, watch: watchUrl, admin: adminUrl },
+      urls: {
+        publish: publishUrl('rtmp', ports.plain),
+        publishTls: ports.secure === undefined ? undefined : publishUrl('rtmps', ports.secure),
+        watch: watchUrl,
+        admin: adminUrl,
+      },
       adminToken,
+      firstChannel: await makeFirstChannel(settings, channels),
+      reload: () => ingest.loadCertificate(),
       close: () => teardown.run(),
     };
   });

@@ -1,12 +1,15 @@
 import type { StreamControl, StreamStatus } from '../admin/stream-routes.ts';
+import type { Channel } from '../auth/channel.ts';
 import { Broadcast } from '../broadcast/broadcast.ts';
 import type { EncoderSource } from '../broadcast/encoder-source.ts';
 import type { Packager } from '../hls/packager.ts';
 import type { Numbering } from '../hls/segment-plan.ts';
 import type { Admitted } from '../ingest/admission.ts';
+import { Vitals } from '../media/vitals.ts';
 import type { Recorder } from '../recording/recordings.ts';
 import { DestinationError } from '../relay/destination.ts';
 import { RelaySet } from '../relay/relay-set.ts';
+import { adviceFor } from './advice.ts';
 import { Renditions } from './renditions.ts';
 import type { Services } from './services.ts';
 
@@ -22,6 +25,8 @@ export class Stream implements StreamControl {
   readonly #relays: RelaySet;
   #recorder: Recorder | undefined;
   #records = false;
+  readonly #vitals = new Vitals();
+  #keyHash: string | undefined;
   #publishWarnings: string[] = [];
 
   constructor(name: string, numbering: Numbering, shared: Services) {
@@ -40,6 +45,7 @@ export class Stream implements StreamControl {
     });
 
     broadcast.on('live', (packet) => {
+      this.#vitals.add(packet);
       this.#relays.write(packet);
       this.#renditions.write(packet);
     });
@@ -66,20 +72,29 @@ export class Stream implements StreamControl {
     return this.#renditions.packager;
   }
 
-  join({ kind, record, destinations, warnings }: Admitted, evict: (reason: string) => void): EncoderSource {
+  join(
+    { kind, record, keyHash, channel, destinations, warnings }: Admitted,
+    evict: (reason: string) => void,
+  ): EncoderSource {
     this.#records = record && this.#services.settings.record.enabled;
     this.#publishWarnings = [...warnings];
-    for (const request of destinations) {
+    this.#keyHash = keyHash;
+    for (const request of [...destinations.own, ...destinations.granted, ...(channel?.destinations ?? [])]) {
       try {
         this.#relays.add(request);
       } catch (error) {
         if (!(error instanceof DestinationError)) throw error;
         const label = 'platform' in request ? request.platform : 'relay=';
-        this.#publishWarnings.push(`A destination (${label}) was left out: ${error.message}.`);
+        this.#publishWarnings.push(`${label}: ${error.message}`);
       }
     }
     for (const warning of this.#publishWarnings) this.#services.log.warn(warning);
     return this.broadcast.attachEncoder(kind, evict, performance.now());
+  }
+
+  /** Takes up a change to this name's channel. */
+  follow(channel: Channel | undefined): void {
+    if (this.#keyHash && this.#keyHash !== channel?.keyHash) this.end('its key was revoked');
   }
 
   tick(nowMs: number): void {
@@ -93,7 +108,9 @@ export class Stream implements StreamControl {
 
   status(): StreamStatus {
     const { state, onAir, video, audio, frameRate } = this.broadcast;
-    const warnings = [...this.#publishWarnings, this.#renditions.warning, this.#recorder?.warning];
+    const platforms = new Set(this.#relays.statuses.map(({ platform }) => platform));
+    const advice = adviceFor(this.#vitals, [...platforms], this.#services.settings.relay.platforms);
+    const warnings = [...this.#publishWarnings, ...advice, this.#renditions.warning, this.#recorder?.warning];
     return {
       name: this.name,
       state,

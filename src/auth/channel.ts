@@ -1,0 +1,73 @@
+import { createHash } from 'node:crypto';
+import { z } from 'zod';
+import {
+  concealed,
+  type DestinationRequest,
+  plainDestinationSchema,
+  revealed,
+} from '../base/destination-request.ts';
+import { isName } from '../base/names.ts';
+import { Secret } from '../base/secret.ts';
+import { randomSecret } from './kept-secret.ts';
+
+export const CHANNEL_FORMAT = 1;
+
+export type SavedDestination = DestinationRequest & { readonly id: string };
+
+/** A lasting public name, and what is kept for it. */
+export interface Channel {
+  readonly name: string;
+  /** Null once the key is revoked. */
+  readonly keyHash: string | null;
+  readonly createdAt: string;
+  readonly record: boolean;
+  readonly destinations: readonly SavedDestination[];
+}
+
+/** Where channels are kept: a file for one server, Redis for a fleet. */
+export interface ChannelStore {
+  list(): Promise<Channel[]>;
+  /** Replaces one channel atomically with what `change` makes of it; undefined is no channel. */
+  update<C extends Channel | undefined>(
+    name: string,
+    change: (current: Channel | undefined) => C,
+  ): Promise<C>;
+  /** Calls `listener` after a change, whichever process made it, until the returned function is called. */
+  watch(listener: () => void): () => void;
+}
+
+export function newKey(): Secret {
+  return new Secret(`hw_${randomSecret().reveal()}`);
+}
+
+export function looksLikeChannelKey(key: Secret): boolean {
+  return /^hw_[\w-]{24,}$/.test(key.reveal());
+}
+
+/** Keys are long and random, so a fast hash is enough, and lets a channel be found by it. */
+export function hashKey(key: Secret): string {
+  return createHash('sha256').update(key.reveal()).digest('hex');
+}
+
+/** The stored form. Fields that a later release has added are carried along untouched. */
+export const storedChannelSchema = z
+  .looseObject({
+    name: z.string().refine(isName),
+    keyHash: z.string().nullable(),
+    createdAt: z.string(),
+    record: z.boolean(),
+    destinations: z.array(z.object({ id: z.string(), to: plainDestinationSchema })),
+  })
+  .transform(
+    (stored): Channel => ({
+      ...stored,
+      destinations: stored.destinations.map(({ id, to }) => ({ id, ...concealed(to) })),
+    }),
+  );
+
+export function storedChannel(channel: Channel): z.input<typeof storedChannelSchema> {
+  return {
+    ...channel,
+    destinations: channel.destinations.map((saved) => ({ id: saved.id, to: revealed(saved) })),
+  };
+}

@@ -1,0 +1,54 @@
+import { createHmac, randomUUID } from 'node:crypto';
+import { errorCode } from '../base/errors.ts';
+import type { Secret } from '../base/secret.ts';
+
+const MAX_REPLY_BYTES = 64 * 1024;
+
+export interface Hook {
+  /** May hold a token of its own. */
+  readonly url: Secret;
+  readonly secret: Secret;
+  readonly timeoutMs: number;
+}
+
+/**
+ * POSTs JSON signed in the Standard Webhooks format. Throws if no reply comes in time, in words
+ * that hold neither the URL nor the body. A retry passes the same `id`.
+ */
+export async function signedPost(
+  { url, secret, timeoutMs }: Hook,
+  payload: unknown,
+  id = `msg_${randomUUID()}`,
+): Promise<{ status: number; body: string }> {
+  const body = JSON.stringify(payload);
+  const timestamp = `${Math.floor(Date.now() / 1000)}`;
+  const text = secret.reveal();
+  const key = text.startsWith('whsec_') ? Buffer.from(text.slice(6), 'base64') : text;
+  const signature = createHmac('sha256', key).update(`${id}.${timestamp}.${body}`).digest('base64');
+  const signal = AbortSignal.timeout(timeoutMs);
+  try {
+    const response = await fetch(url.reveal(), {
+      method: 'POST',
+      headers: {
+        'content-type': 'application/json',
+        'webhook-id': id,
+        'webhook-timestamp': timestamp,
+        'webhook-signature': `v1,${signature}`,
+      },
+      body,
+      redirect: 'manual',
+      signal,
+    });
+    let reply = Buffer.alloc(0);
+    for await (const piece of response.body ?? []) {
+      reply = Buffer.concat([reply, piece]);
+      if (reply.length > MAX_REPLY_BYTES) break;
+    }
+    return { status: response.status, body: reply.toString() };
+  } catch (error) {
+    const cause = errorCode(error instanceof Error ? error.cause : undefined) ?? 'an error';
+    throw new Error(
+      signal.aborted ? `no reply within ${timeoutMs / 1000} s` : `the request failed with ${cause}`,
+    );
+  }
+}

@@ -1,0 +1,75 @@
+import type { Command } from 'commander';
+import { Channels, type KeyedChannel } from '../auth/channels.ts';
+import { FileChannelStore } from '../auth/file-channel-store.ts';
+import { prepareDataDir } from '../server/data-dir.ts';
+import { commandWithSettings, settingsOf } from './settings-options.ts';
+
+interface Options {
+  readonly json?: boolean;
+  readonly record?: boolean;
+}
+
+export function keysCommand(): Command {
+  const keys = commandWithSettings('keys')
+    .description('manage channels and their stream keys')
+    .option('--json', 'print JSON');
+  const subcommand = (
+    usage: string,
+    description: string,
+    act: (channels: Channels, argument: string, options: Options) => Promise<unknown>,
+  ): Command => {
+    const command = keys.command(usage).description(description);
+    return command.action(async () => {
+      const { dataDir } = settingsOf(keys);
+      await prepareDataDir(dataDir);
+      await act(
+        new Channels(new FileChannelStore(dataDir)),
+        command.args[0] ?? '',
+        command.optsWithGlobals(),
+      );
+    });
+  };
+
+  subcommand('create <name>', 'make a channel, and print its key', async (channels, name, options) =>
+    printKey(await channels.create(name, { record: options.record ?? true }), options),
+  ).option('--no-record', 'do not record its broadcasts');
+  subcommand('list', 'list the channels', async (channels, _, { json }) => {
+    const rows = (await channels.store.list())
+      .map(({ name, keyHash, record, destinations }) => ({
+        name,
+        revoked: !keyHash,
+        record,
+        destinations: destinations.length,
+      }))
+      .sort((a, b) => a.name.localeCompare(b.name));
+    const lines = rows.map(({ name, revoked, record, destinations }) =>
+      [
+        name.padEnd(24),
+        revoked ? 'revoked' : 'active ',
+        record ? 'recorded    ' : 'not recorded',
+        `destinations: ${destinations}`,
+      ].join('  '),
+    );
+    console.log(
+      json
+        ? JSON.stringify({ items: rows })
+        : lines.join('\n') || 'No channels yet: make one with "headwater keys create NAME".',
+    );
+  });
+  subcommand('rotate <name>', 'replace a key, and end its broadcast', async (channels, name, options) =>
+    printKey(await channels.rotate(name), options),
+  );
+  subcommand('revoke <name>', 'revoke a key, and end its broadcast; the channel stays', (channels, name) =>
+    channels.revoke(name),
+  );
+  subcommand('delete <name>', 'delete a channel; its recordings stay', (channels, name) =>
+    channels.delete(name),
+  );
+  return keys;
+}
+
+/** The key alone goes to standard output, for scripts. */
+function printKey({ channel: { name }, key }: KeyedChannel, { json }: Options): void {
+  if (!json) console.error(`The stream key of ${name}, shown only this once:`);
+  console.log(json ? JSON.stringify({ name, key: key.reveal() }) : key.reveal());
+}
