@@ -28,7 +28,7 @@ export class RelaySet {
   }
 
   /** Throws DestinationError. A destination that is already there is left as it is. */
-  add(request: DestinationRequest): RelayStatus {
+  add(request: DestinationRequest, isPublishers: boolean): RelayStatus {
     const { platforms, dialler, frameRate, log } = this.#options;
     const destination = resolveDestination(request, platforms);
     const twin = [...this.#relays.values()].find((relay) => sameDestination(relay.destination, destination));
@@ -39,7 +39,7 @@ export class RelaySet {
     const relay = new Relay({
       id,
       destination,
-      guarded: 'url' in request,
+      guarded: isPublishers && 'url' in request,
       dialler,
       chunks: this.#chunks,
       frameRate,

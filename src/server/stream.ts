@@ -81,7 +81,7 @@ export class Stream implements StreamControl {
     this.#keyHash = keyHash;
     for (const request of [...destinations.own, ...destinations.granted, ...(channel?.destinations ?? [])]) {
       try {
-        this.#relays.add(request);
+        this.#relays.add(request, destinations.own.includes(request));
       } catch (error) {
         if (!(error instanceof DestinationError)) throw error;
         const label = 'platform' in request ? request.platform : 'relay=';
