@@ -5,6 +5,8 @@ import { Refusal } from './refusal.ts';
 
 const APPS = ['stream', 'live'];
 const SWITCHES = ['backup', 'record'];
+/** Four times what OBS or ffmpeg can carry. It bounds the work that a stranger can ask for. */
+const MAX_URL_LENGTH = 4096;
 
 export interface PublishRequest {
   readonly key: Secret;
@@ -19,8 +21,11 @@ export interface PublishRequest {
 
 /** Reads the `app` of connect and the name of publish as one URL, wherever the encoder split it. */
 export function parsePublishUrl(app: string, name: string, platforms: readonly string[]): PublishRequest {
-  const { key, query } = splitUrl(app, name);
-  const parameters = readParameters(query, platforms);
+  if (app.length + name.length > MAX_URL_LENGTH) {
+    throw new Refusal('BadName', `The URL is longer than ${MAX_URL_LENGTH} characters.`);
+  }
+  const { key, queries } = splitUrl(app, name);
+  const parameters = queries.flatMap((query) => readParameters(query, platforms));
   const isSet = (wanted: string, pattern: RegExp): boolean =>
     parameters.some(([found, value]) => found === wanted && pattern.test(value));
   return {
@@ -35,21 +40,21 @@ export function parsePublishUrl(app: string, name: string, platforms: readonly s
   };
 }
 
-function splitUrl(app: string, name: string): { key: string; query: string } {
+function splitUrl(app: string, name: string): { key: string; queries: string[] } {
   const whole = (name === '' ? app : `${app}/${name}`).trim().replace(/^\/+/, '');
   const [, appName = '', rest = ''] = /^([^/?]*)(.*)$/s.exec(whole) ?? [];
   if (!APPS.includes(appName)) throw new Refusal('BadName', 'The server URL must end in /stream.');
 
   const keyFirst = /^\/+([^?]+?)\/*(?:\?(.*))?$/s.exec(rest);
-  if (keyFirst?.[1] && keyFirst[1] !== '/') return { key: decode(keyFirst[1]), query: keyFirst[2] ?? '' };
+  if (keyFirst?.[1] && keyFirst[1] !== '/') return { key: decode(keyFirst[1]), queries: [keyFirst[2] ?? ''] };
 
   // The query was typed in OBS's Server box, so the key follows it, perhaps with a query of its own.
   const [, path = '', lateQuery = ''] = /^([^?]*)\??(.*)$/s.exec(name.trim()) ?? [];
   const steps = path.split('/');
   const key = steps.pop();
-  if (!key) throw new Refusal('BadName', 'The stream key is missing.');
+  if (!key || !app.includes('?')) throw new Refusal('BadName', 'The stream key is missing.');
   const earlyQuery = [app.slice(app.indexOf('?') + 1), ...steps].join('/');
-  return { key: decode(key), query: `${earlyQuery}&${lateQuery}` };
+  return { key: decode(key), queries: [earlyQuery, lateQuery] };
 }
 
 type Parameter = [name: string, value: string];
