@@ -30,6 +30,7 @@ export class ClientSession {
   readonly #handlers: ClientSessionHandlers;
   readonly #link: Link;
   #streamId: number | undefined;
+  #isAccepted = false;
 
   constructor(target: PublishTarget, handlers: ClientSessionHandlers) {
     this.#target = target;
@@ -86,6 +87,8 @@ export class ClientSession {
       this.#streamId = typeof answer === 'number' ? answer >>> 0 : 1;
       this.#link.command(this.#streamId, 'publish', PUBLISH, null, key.reveal(), 'live');
     } else if (name === 'onStatus' && code === 'NetStream.Publish.Start' && this.#streamId !== undefined) {
+      if (this.#isAccepted) return;
+      this.#isAccepted = true;
       this.#handlers.onAccepted(this.#streamId);
     }
   }

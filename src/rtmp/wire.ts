@@ -45,7 +45,11 @@ export function encodeAmf(...values: AmfValue[]): Buffer {
 // The library declares a string's length in characters, not bytes, so strings are framed here.
 function encodeValue(value: AmfValue): Buffer {
   const counted = (text: string): Buffer[] => [uint(2, Buffer.byteLength(text)), Buffer.from(text)];
-  if (typeof value === 'string') return Buffer.concat([Buffer.of(2), ...counted(value)]);
+  if (typeof value === 'string') {
+    const bytes = Buffer.from(value);
+    const isLong = bytes.length > 0xffff;
+    return Buffer.concat([Buffer.of(isLong ? 12 : 2), uint(isLong ? 4 : 2, bytes.length), bytes]);
+  }
   if (typeof value !== 'object' || value === null) return amf.amf0EncodeOne(value);
   if (Array.isArray(value)) return Buffer.concat([Buffer.of(10), uint(4, value.length), encodeAmf(...value)]);
   const fields = Object.entries(value).flatMap(([key, field]) => [...counted(key), encodeValue(field)]);
