@@ -106,7 +106,8 @@ function parseYaml(text: string, origin: string): unknown {
 function decodeText(bytes: Buffer, path: string): string {
   const isLittleEndian = bytes[0] === 0xff || bytes[1] === 0;
   const encoding = bytes[0] === 0xfe || bytes[0] === 0 ? 'utf-16be' : isLittleEndian ? 'utf-16le' : 'utf-8';
-  const text = new TextDecoder(encoding).decode(bytes).replace(/\r\n?/g, '\n');
+  // Text copied from a web page brings no-break spaces.
+  const text = new TextDecoder(encoding).decode(bytes).replace(/\r\n?/g, '\n').replaceAll('\u00A0', ' ');
   // Damage inside a comment does no harm.
   const line = text.split('\n').findIndex((content) => /[\0\uFFFD]/.test(content.replace(/(^|\s)#.*/, '')));
   if (line >= 0) throw new SetupError(`${path} is not UTF-8 at line ${line + 1}: save it as UTF-8.`);

@@ -118,6 +118,7 @@ describe('files as people save them', () => {
     ['as UTF-16BE', Buffer.from(`\uFEFF${text}`, 'utf16le').swap16()],
     ['with a Latin-1 comment', Buffer.from(text, 'latin1')],
     ['with quoted numbers', text.replace('90', '"90"').replace('720', "'720'")],
+    ['with no-break spaces', text.replaceAll(' ', '\u00A0')],
     ['with 2800K', text.replace('2800k', '2800K')],
     ['with 2.8M', text.replace('2800k', '2.8M')],
     ['with 2800 kbps', text.replace('2800k', '2800 kbps')],
