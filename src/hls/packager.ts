@@ -67,7 +67,7 @@ export class Packager {
     this.#captions ||= hasCaptions(packet);
     this.#source?.write(packet);
     this.#releaseSound(this.#plan.settledMs);
-    if (startsSegment) this.#keepUp();
+    if (startsSegment) this.#keepUp(nowMs);
     return startsSegment;
   }
 
@@ -76,7 +76,7 @@ export class Packager {
     this.#plan.addAudio(packet, !this.#options.source.hasVideo, nowMs);
     this.#earlySound.push(packet);
     this.#releaseSound(this.#plan.settledMs);
-    if (this.#plan.current !== before) this.#keepUp();
+    if (this.#plan.current !== before) this.#keepUp(nowMs);
   }
 
   /** Call once the source's first picture is written, and before the rung's. */
@@ -151,8 +151,8 @@ export class Packager {
     }
   }
 
-  #keepUp(): void {
-    for (const { track } of this.#renditions.values()) track.keepUp();
+  #keepUp(nowMs: number): void {
+    for (const { track } of this.#renditions.values()) track.keepUp(nowMs);
   }
 
   #addTrack(name: string, bitrateCap: number | undefined): CmafTrack | undefined {

@@ -12,6 +12,8 @@ export interface PlannedSegment {
   readonly discontinuity: boolean;
   readonly discontinuitySequence: number;
   readonly wallClockMs: number;
+  /** When the media reached its start. In a burst, that is long before its date. */
+  readonly reachedAtMs: number;
   /** Set once this segment's end is known. */
   next?: PlannedSegment;
 }
@@ -137,7 +139,13 @@ export class SegmentPlan {
     const previous = this.current;
     if (discontinuity) this.#audioChangeMs = Infinity;
     if (!previous) {
-      this.current = { ...this.#first, startMs, discontinuity: false, wallClockMs: nowMs };
+      this.current = {
+        ...this.#first,
+        startMs,
+        discontinuity: false,
+        wallClockMs: nowMs,
+        reachedAtMs: nowMs,
+      };
       return;
     }
     // The date follows the media, and is only nudged towards the wall clock unless it falls far behind.
@@ -151,6 +159,7 @@ export class SegmentPlan {
       discontinuity,
       discontinuitySequence: previous.discontinuitySequence + Number(discontinuity),
       wallClockMs: jumps ? nowMs : expectedMs + slewMs,
+      reachedAtMs: nowMs,
     };
   }
 }

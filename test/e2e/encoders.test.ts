@@ -68,7 +68,8 @@ describe('every frame reaches HLS, a destination and the recording from', () => 
     ['a clock that steps back', breakingAt2s(-700), aFrame],
     ['a clock that restarts', breakingAt2s(-62_000), aFrame],
     ['a clock that repeats', retimed((time) => (time >= 1000 && time <= 1040 ? 1000 : time)), aFrame],
-    ['negative composition offsets', interleave(tags.map(withNegativeOffsets))],
+    // ffprobe delays the pictures of an MP4 by the most negative offset that it has seen so far.
+    ['negative composition offsets', interleave(tags.map(withNegativeOffsets)), { toleranceMs: 70 }],
     ['a chunk size of 1', tags, { chunkSize: 1 }],
     ['a chunk size of 2^27', tags, { chunkSize: 2 ** 27 }],
     ['a two-byte chunk stream id', tags, { chunkStreamId: 319 }],

@@ -26,7 +26,7 @@ export function sharedStudio(settings = {}) {
     const path = `${name}?youtube=${name}`;
     const hls = (rendition) => `${server.http}/${name}/${rendition}/index.m3u8`;
     const connect = (options = {}) => connectEncoder(server.rtmpPort, { name: path, ...options });
-    onTestFailed(() => console.log(server.logs().filter(({ stream }) => stream === name)));
+    onTestFailed(() => console.log(server.output.slice(-3000)));
 
     async function send(tags, options) {
       const encoder = await connect(options);
