@@ -87,6 +87,9 @@ export class Splicer implements Feed {
       if (!key) return; // It cannot be decoded: its format's keyframe has not come.
       this.video = format;
       this.hasVideo = true;
+      // A format that reorders less than the last would start before that one's final pictures are shown.
+      const overlapMs = this.#lastPts - (sourceDts + this.#offsetMs + cts);
+      if (overlapMs >= 0) this.#offsetMs += overlapMs + Math.round(1000 / (this.frameRate ?? 30));
     }
     const dts = Math.max(sourceDts + this.#offsetMs, this.#lastDts + 1);
     this.#lastDts = dts;
