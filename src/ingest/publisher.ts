@@ -12,7 +12,7 @@ import { Refusal } from './refusal.ts';
 const BITRATE_WINDOW_MS = 5000;
 /** Only a client that keeps asking without reading leaves this much unsent. */
 const MAX_UNSENT_BYTES = 64 * 1024;
-/** Time for a refusal to be read before the socket is destroyed. */
+/** Time for a refusal to be read, or a goodbye finished, before the socket is destroyed. */
 const FAREWELL_MS = 1000;
 
 export interface Entry {
@@ -132,21 +132,21 @@ export class Publisher {
       this.#log.warn({ reason: errorMessage(error) }, 'publish refused');
       this.#early = [];
       this.#guarded(() => this.#session.refuse(refusal.code, refusal.message));
-      this.#hangUp();
+      this.#socket.end();
+      this.#destroySoon();
     }
     this.#socket.resume();
   }
 
-  /** The show ends now, not when the socket has closed. */
+  /** The show ends now. The encoder closes first, since some report an error if their goodbye is cut short. */
   #finish(): void {
-    this.#hangUp();
-    this.#leaving ??= this.#leave();
+    if (this.#leaving) return;
+    this.#leaving = this.#leave();
+    this.#destroySoon();
   }
 
-  #hangUp(): void {
-    if (!this.#socket.writable) return;
-    this.#socket.end();
-    this.#deadline = setTimeout(() => this.#socket.destroy(), FAREWELL_MS);
+  #destroySoon(): void {
+    setTimeout(() => this.#socket.destroy(), FAREWELL_MS).unref();
   }
 
   async #leave(): Promise<void> {

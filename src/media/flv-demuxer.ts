@@ -63,6 +63,8 @@ export class FlvDemuxer {
         ? payload.data
         : joinNalUnits(splitNalUnits(payload.data, this.#nalLengthSize));
     if (key) this.#video = formatOfKeyframe(codec, data, this.#video);
+    // Frames from before an in-band header can never be decoded.
+    if (key && this.#video) this.#early = this.#early.filter(({ type }) => type !== tag.type);
     if (this.#video) this.#emit({ kind: 'video', format: this.#video, dts: tag.timestamp, cts, key, data });
     else this.#keepEarly(tag);
   }

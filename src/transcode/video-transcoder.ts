@@ -118,18 +118,25 @@ export class VideoTranscoder {
     const source = frames[0]?.packet.format;
     if (!source) return;
     const startedAtMs = performance.now();
+    // An earlier run may still be finishing, and its frames come first. They wait FINISH_GRACE_MS at most.
+    let held: [rung: number, packet: VideoPacket][] | undefined = this.#exits.size > 0 ? [] : undefined;
+    const released = Promise.all(this.#exits).then(() => {
+      for (const [rung, packet] of held ?? []) this.#emit(rung, packet);
+      held = undefined;
+    });
     const run = new EncodeRun(
       ffmpeg,
       { source, rungs, preset, frameRate: frameRate() ?? 30 },
       (rung, packet) => {
         if (this.#failures > 0 && performance.now() - startedAtMs > HEALTHY_AFTER_MS) this.#failures = 0;
-        this.#emit(rung, packet);
+        if (held) held.push([rung, packet]);
+        else this.#emit(rung, packet);
       },
     );
     this.#run = run;
     for (const { packet, interval } of frames) run.write(packet, interval);
 
-    const exit = run.process.exited.then((reason = 'it finished early') => {
+    const exit = Promise.all([run.process.exited, released]).then(([reason = 'it finished early']) => {
       this.#exits.delete(exit);
       if (this.#run !== run) return;
       this.#run = undefined;

@@ -118,7 +118,7 @@ describe('a change of picture size brings a new init segment and a discontinuity
     expect(names(variants)).toEqual(['90p', '72p']);
     expect(await decodeRuns(source)).toMatchObject(runs(SIZES));
     expect(await decodeRuns(recording)).toMatchObject(runs(SIZES));
-    expect((await decodeRuns(show.hls('72p'))).at(-1)).toMatchObject({ sizes: ['72x128'], errors: '' });
+    expect(await decodeRuns(show.hls('72p'))).toMatchObject(runs(['128x72', '128x72', '72x128']));
     expect(await decode(await show.atNginx())).toMatchObject({ pictures: 180, sizes: SIZES, errors: '' });
   }
 
@@ -227,6 +227,6 @@ describe('by FourCC', () => {
     const runs = (...sizes) => sizes.map((size) => ({ pictures: 120, sizes: [size], errors: '' }));
     expect(await decodeRuns(source)).toMatchObject(runs('160x90', '320x180'));
     expect(await decodeRuns(recording)).toMatchObject(runs('160x90', '320x180'));
-    expect((await decodeRuns(show.hls('72p'))).slice(-1)).toMatchObject(runs('128x72'));
+    expect(await decodeRuns(show.hls('72p'))).toMatchObject(runs('128x72', '128x72'));
   });
 });
