@@ -12,7 +12,7 @@ export default defineConfig({
           hookTimeout: 120_000,
           expect: { poll: { timeout: 30_000, interval: 50 } },
           // These tests mostly wait for video in real time, so they overlap well even on two cores.
-          maxWorkers: 3,
+          maxWorkers: 4,
           sequence: { groupOrder: 1 },
         },
       },

@@ -35,6 +35,16 @@ auth:
 
 ingest:
   hold: 20 # how long a broadcast outlives a dropped encoder
+  filler: null # an image or video to show meanwhile; null is a "Back soon" card
+
+# Channels that loop files.
+files:
+  folder: null # the only place that they may be in; null is dataDir/media
+  width: 1280 # each file is converted to this form, once
+  height: 720
+  frameRate: 30
+  bitrate: 3000k
+  cacheSize: 50GiB # for converted files; keep it above the size of all that loops
 
 # Past a limit, the connection is closed and the reason is logged.
 limits:
@@ -73,18 +83,25 @@ relay:
       url: rtmps://a.rtmps.youtube.com:443/live2
       maxBitrate: 51000k
       maxKeyframeInterval: 4
+      codecs: [h264, hevc, av1]
     youtube-backup:
       url: rtmps://b.rtmps.youtube.com:443/live2?backup=1
       maxBitrate: 51000k
       maxKeyframeInterval: 4
+      codecs: [h264, hevc, av1]
     twitch:
       url: rtmp://live.twitch.tv/app
       maxBitrate: 6000k
       maxKeyframeInterval: 2
+      codecs: [h264] # a source in any other is transcoded
+      profile: null # always send this in place of the source
+      # profile: { height: 720, frameRate: 30, bitrate: 3500k, keyframeInterval: 2 }
     facebook:
       url: rtmps://rtmp-api.facebook.com:443/rtmp/
       maxBitrate: 9000k
       maxKeyframeInterval: 4
+      fixedFormat: true # reconnect when the picture size, codec or sound format changes
+      needsStereo: true # warn unless the sound is stereo, at 44.1 or 48 kHz
   max: 20 # destinations for one broadcast
   allow: [] # private networks that a publisher's own relay= may reach, such as 10.0.0.0/8
   ca: null # a file of extra certificate authorities for rtmps destinations

@@ -15,6 +15,7 @@ const channelSchema = z.object({
   createdAt: z.string(),
   revoked: z.boolean(),
   record: z.boolean(),
+  files: z.array(z.string()).readonly(),
   destinations: z.array(
     z.object({
       id: z.string(),
@@ -26,7 +27,22 @@ const channelSchema = z.object({
 });
 const keyedSchema = channelSchema.extend({ key: z.string().describe('Shown only this once') });
 
+const MAX_FILES = 1000;
+const filesSchema = z
+  .array(
+    z
+      .string()
+      .max(1024)
+      .refine(
+        (path) =>
+          /^\P{Cc}+$/u.test(path) && path.split(/[/\\]/).every((step) => step !== '' && step !== '..'),
+        'must be a path within the media folder, such as ads/intro.mp4',
+      ),
+  )
+  .max(MAX_FILES);
+
 const optionsSchema = z.strictObject({
+  files: filesSchema.optional().describe('Replaces them all'),
   record: z.boolean().optional(),
   destinations: z.array(plainDestinationSchema).optional().describe('Replaces them all'),
 });
@@ -148,6 +164,25 @@ export function channelRoutes(api: Api, channels: Channels, rules: ChannelRules)
           if (!destinations.some(({ id }) => id === params.id))
             throw new RequestError('not_found', 'The channel has no such destination.');
           return { destinations: destinations.filter(({ id }) => id !== params.id) };
+        }),
+      ),
+  );
+
+  const filesBody = { body: z.strictObject({ files: filesSchema }), ...one };
+  api.put(
+    '/channels/:name/files',
+    { schema: { summary: 'Replace the files that loop', ...filesBody } },
+    async ({ params, body }) => describe(await channels.change(params.name, () => body)),
+  );
+  api.post(
+    '/channels/:name/files',
+    { schema: { summary: 'Append to the files that loop', ...filesBody } },
+    async ({ params, body }) =>
+      describe(
+        await channels.change(params.name, ({ files }) => {
+          if (files.length + body.files.length > MAX_FILES)
+            throw new RequestError('invalid_request', `A channel may have ${MAX_FILES} files.`);
+          return { files: [...files, ...body.files] };
         }),
       ),
   );

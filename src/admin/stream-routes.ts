@@ -1,4 +1,5 @@
 import { z } from 'zod';
+import { concealed, type DestinationRequest, plainDestinationSchema } from '../base/destination-request.ts';
 import { RequestError } from '../base/request-error.ts';
 import { type Api, nameParams, pageByName, pageOf, pageQuery } from './api.ts';
 
@@ -35,6 +36,8 @@ export type StreamStatus = z.output<typeof streamSchema>;
 export interface StreamControl {
   status(): StreamStatus;
   end(reason: string): void;
+  addRelay(request: DestinationRequest): z.output<typeof relaySchema>;
+  removeRelay(id: string): boolean;
 }
 
 export interface StreamDirectory {
@@ -74,6 +77,27 @@ export function streamRoutes(api: Api, streams: StreamDirectory): void {
     { schema: { summary: 'End a live stream', params: nameParams } },
     ({ params }, reply) => {
       find(params.name).end('it was ended through the API');
+      return reply.code(204).send();
+    },
+  );
+  api.post(
+    '/streams/:name/relays',
+    {
+      schema: {
+        summary: 'Add a destination to a live stream',
+        params: nameParams,
+        body: plainDestinationSchema,
+        response: { 201: relaySchema },
+      },
+    },
+    async ({ params, body }, reply) => reply.code(201).send(find(params.name).addRelay(concealed(body))),
+  );
+  api.delete(
+    '/streams/:name/relays/:id',
+    { schema: { summary: 'Stop a destination', params: nameParams.extend({ id: z.string() }) } },
+    ({ params }, reply) => {
+      if (!find(params.name).removeRelay(params.id))
+        throw new RequestError('not_found', 'The stream has no such destination.');
       return reply.code(204).send();
     },
   );

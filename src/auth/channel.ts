@@ -22,6 +22,8 @@ export interface Channel {
   readonly createdAt: string;
   readonly record: boolean;
   readonly destinations: readonly SavedDestination[];
+  /** Played in a loop while no encoder is live. Paths within the media folder. */
+  readonly files: readonly string[];
 }
 
 /** Where channels are kept: a file for one server, Redis for a fleet. */
@@ -56,6 +58,7 @@ export const storedChannelSchema = z
     keyHash: z.string().nullable(),
     createdAt: z.string(),
     record: z.boolean(),
+    files: z.array(z.string()).default([]),
     destinations: z.array(z.object({ id: z.string(), to: plainDestinationSchema })),
   })
   .transform(
@@ -68,6 +71,7 @@ export const storedChannelSchema = z
 export function storedChannel(channel: Channel): z.input<typeof storedChannelSchema> {
   return {
     ...channel,
+    files: [...channel.files],
     destinations: channel.destinations.map((saved) => ({ id: saved.id, to: revealed(saved) })),
   };
 }

@@ -10,16 +10,15 @@ export type DestinationRequest = (
   readonly quality?: string | undefined;
 };
 
+export const QUALITY = /^([1-9]\d{1,3}p|source)$/;
+
 const oneLine = z
   .string()
   .trim()
   .min(1)
   .max(4096)
   .regex(/^\P{Cc}*$/u, 'must not hold line breaks');
-const quality = z
-  .string()
-  .regex(/^(\d{2,4}p|source)$/, 'must be a rendition such as 720p')
-  .optional();
+const quality = z.string().regex(QUALITY, 'must be a rendition such as 720p').optional();
 
 /** A destination in JSON, with its key in the clear. */
 export const plainDestinationSchema = z.union(

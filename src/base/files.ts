@@ -1,5 +1,5 @@
 import { randomBytes } from 'node:crypto';
-import { mkdir, open, readFile, rename, rm } from 'node:fs/promises';
+import { access, constants, mkdir, open, readFile, rename, rm } from 'node:fs/promises';
 import { dirname } from 'node:path';
 import { errorCode, SetupError } from './errors.ts';
 
@@ -31,13 +31,19 @@ export async function readIfPresent(path: string): Promise<Buffer | undefined> {
   }
 }
 
-/** Reads a file that a setting names, or says which setting is wrong. */
-export async function readSettingFile(setting: string, path: string): Promise<Buffer> {
-  try {
-    return await readFile(path);
-  } catch (error) {
+const unreadable =
+  (setting: string, path: string) =>
+  (error: unknown): never => {
     throw new SetupError(
       `${setting} ${path} cannot be read (${errorCode(error)}): correct the path or its permissions.`,
     );
-  }
+  };
+
+/** Reads a file that a setting names, or says which setting is wrong. */
+export function readSettingFile(setting: string, path: string): Promise<Buffer> {
+  return readFile(path).catch(unreadable(setting, path));
+}
+
+export function checkSettingFile(setting: string, path: string): Promise<void> {
+  return access(path, constants.R_OK).catch(unreadable(setting, path));
 }

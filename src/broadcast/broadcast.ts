@@ -105,6 +105,13 @@ export class Broadcast extends EventEmitter<Events> {
     this.#review(nowMs);
   }
 
+  /** Ends the encoders' part in the show, with no hold. A channel's files play on. */
+  dismissEncoders(reason: string, nowMs: number): void {
+    this.#waitUntilMs = -Infinity;
+    this.#dismissEncoders(reason);
+    this.#review(nowMs);
+  }
+
   end(reason: string): void {
     if (this.#state === 'ended') return;
     this.#onAir?.goOffAir();

@@ -1,16 +1,22 @@
 import { z } from 'zod';
-import { bitrate, seconds, url } from './values.ts';
+import { bitrate, count, list, optionalSection, seconds, toggle, url } from './values.ts';
 
 const RESERVED = ['relay', 'backup', 'record'];
 
-const YOUTUBE = { maxBitrate: '51000k', maxKeyframeInterval: 4 };
+const YOUTUBE = { maxBitrate: '51000k', maxKeyframeInterval: 4, codecs: ['h264', 'hevc', 'av1'] };
 
 /** From OBS's service list. */
 const BUILT_IN = {
   youtube: { url: 'rtmps://a.rtmps.youtube.com:443/live2', ...YOUTUBE },
   'youtube-backup': { url: 'rtmps://b.rtmps.youtube.com:443/live2?backup=1', ...YOUTUBE },
   twitch: { url: 'rtmp://live.twitch.tv/app', maxBitrate: '6000k', maxKeyframeInterval: 2 },
-  facebook: { url: 'rtmps://rtmp-api.facebook.com:443/rtmp/', maxBitrate: '9000k', maxKeyframeInterval: 4 },
+  facebook: {
+    url: 'rtmps://rtmp-api.facebook.com:443/rtmp/',
+    maxBitrate: '9000k',
+    maxKeyframeInterval: 4,
+    fixedFormat: true,
+    needsStereo: true,
+  },
 };
 
 const platform = z.strictObject(
@@ -18,6 +24,15 @@ const platform = z.strictObject(
     url: url('rtmp', 'rtmps'),
     maxBitrate: bitrate.nullish(),
     maxKeyframeInterval: seconds(0.1, 60).nullish(),
+    codecs: list(z.enum(['h264', 'hevc', 'av1'])).default(['h264']),
+    fixedFormat: toggle.default(false),
+    needsStereo: toggle.default(false),
+    profile: optionalSection({
+      height: count(16, 4320),
+      bitrate,
+      frameRate: count(1, 120).optional(),
+      keyframeInterval: seconds(0.5, 10).default(2),
+    }),
   },
   'must be a group of settings, such as { url: rtmp://host/app }',
 );

@@ -62,7 +62,15 @@ export const settingsSchema = z.strictObject({
     path: ['publish'],
     message: 'is webhook, so auth.webhook.url must be set',
   }),
-  ingest: section({ hold: seconds(0, 86_400).default(20) }),
+  ingest: section({ hold: seconds(0, 86_400).default(20), filler: text.nullable().default(null) }),
+  files: section({
+    folder: text.nullable().default(null),
+    width: count(16, 8192).default(1280),
+    height: count(16, 8192).default(720),
+    frameRate: count(1, 120).default(30),
+    bitrate: bitrate.prefault('3000k'),
+    cacheSize: byteSize.prefault('50GiB'),
+  }),
   limits: section({
     handshakeTime: seconds(0.1, 600).default(10),
     publishTime: seconds(0.1, 600).default(20),

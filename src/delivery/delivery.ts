@@ -74,7 +74,7 @@ export class Delivery {
     }
     if (path === undefined)
       return problem(308, 'Moved.', { location: `${name}/${query.size > 0 ? `?${query}` : ''}` });
-    if (path === '') return this.#watchPage.page(name);
+    if (path === '') return this.#watchPage.page(name, undefined);
     if (path.startsWith('vod')) return recordedReply(recordings, name, path, headers.range);
 
     const packager = packagerOf(name);

@@ -4,12 +4,20 @@ import { CacheControl, content, notFound, type Reply } from './reply.ts';
 const POLICY =
   "default-src 'none'; script-src 'self'; style-src 'self'; connect-src 'self'; media-src 'self' blob:; img-src 'self' data:; worker-src blob:; base-uri 'none'";
 
+/** What a live stream's page can be told up front. */
+export interface LiveSnapshot {
+  /** By URL relative to the page: `live.m3u8` as ordered for this viewer, its first variant, and its sound. */
+  readonly playlists: Readonly<Record<string, string>>;
+  /** The recording that is being made, which reaches back to the start. */
+  readonly recordingId: string | undefined;
+}
+
 /** The page at `/<name>/`, and its bundles. */
 export class WatchPage {
   readonly #assets = loadWebAssets('watch');
 
   /** `name` is a valid name, so it needs no escaping. */
-  page(name: string): Reply {
+  page(name: string, _live: LiveSnapshot | undefined): Reply {
     const { script, styles } = this.#assets;
     const html = `<!doctype html>
 <html lang="en">

@@ -45,3 +45,8 @@ export class FrameRateMeter {
     return common ?? (usual.length * 1000) / spanMs;
   }
 }
+
+/** The rate that is left when whole frames are dropped to come under `limit`: 50 becomes 25, not 30. */
+export function pickedRate(rate: number, limit = Infinity): number {
+  return rate / Math.max(1, Math.ceil((0.9 * rate) / limit));
+}

@@ -6,15 +6,15 @@ import type { VideoFormat } from './packet.ts';
 
 export const TICKS_PER_MS = 10;
 
-const VIDEO_CODEC_IDS = { h264: 'V_MPEG4/ISO/AVC', hevc: 'V_MPEGH/ISO/HEVC', av1: 'V_AV1' };
+export const VIDEO_CODEC_IDS = { h264: 'V_MPEG4/ISO/AVC', hevc: 'V_MPEGH/ISO/HEVC', av1: 'V_AV1' };
 const AUDIO_CODEC_IDS = { opus: 'A_OPUS', flac: 'A_FLAC', ac3: 'A_AC3', eac3: 'A_EAC3', mp3: 'A_MPEG/L3' };
 
 // biome-ignore format: a table
-const Id = {
+export const Id = {
   ebml: '1a45dfa3', docType: '4282', segment: '18538067', info: '1549a966', timestampScale: '2ad7b1',
   tracks: '1654ae6b', track: 'ae', number: 'd7', type: '83', codec: '86', codecPrivate: '63a2',
   defaultDuration: '23e383', video: 'e0', width: 'b0', height: 'ba', audio: 'e1', sampleRate: 'b5',
-  cluster: '1f43b675', timestamp: 'e7', simpleBlock: 'a3',
+  cluster: '1f43b675', timestamp: 'e7', simpleBlock: 'a3', blockGroup: 'a0', block: 'a1',
 };
 
 export function matroskaVideoHeader(format: VideoFormat, frameRate: number): Buffer {

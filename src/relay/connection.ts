@@ -1,6 +1,6 @@
 import type { Socket } from 'node:net';
 import { errorCode, errorMessage } from '../base/errors.ts';
-import type { Packet } from '../media/packet.ts';
+import { type Packet, sameAudioFormat, samePicture } from '../media/packet.ts';
 import { ClientSession } from '../rtmp/client-session.ts';
 import { type ChunkCache, MediaWriter, type Opening } from '../rtmp/media-writer.ts';
 import type { Destination } from './destination.ts';
@@ -34,6 +34,7 @@ export class Connection {
   readonly #stall = new StallWatch();
   #streamId: number | undefined;
   #writer: MediaWriter | undefined;
+  #opening: Opening | undefined;
   #batch: Buffer[] = [];
   #batchBytes = 0;
   #end: ConnectionEnd | undefined;
@@ -97,10 +98,18 @@ export class Connection {
 
   /** Sends metadata and codec headers. */
   open(opening: Opening): void {
+    this.#opening = opening;
     this.#writer = new MediaWriter(this.#streamId ?? 0, opening, this.#chunks, (bytes) => {
       this.#batch.push(bytes);
       this.#batchBytes += bytes.length;
     });
+  }
+
+  /** Whether a packet has other settings than those the connection opened with. New parameter sets alone are not. */
+  isChangedBy(packet: Packet): boolean {
+    const { video, audio } = this.#opening ?? {};
+    if (packet.kind === 'video') return !video || !samePicture(video, packet.format);
+    return !audio || !sameAudioFormat(audio, packet.format);
   }
 
   write(packet: Packet): void {

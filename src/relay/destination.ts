@@ -1,11 +1,8 @@
-import type { DestinationRequest } from '../base/destination-request.ts';
+import { type DestinationRequest, QUALITY } from '../base/destination-request.ts';
 import { RequestError } from '../base/request-error.ts';
 import { Secret } from '../base/secret.ts';
 import type { PublishTarget } from '../rtmp/client-session.ts';
-
-export interface Platform {
-  readonly url: string;
-}
+import type { Platforms } from './video-need.ts';
 
 export interface Destination extends PublishTarget {
   /** The platform's name, or `relay` for a bare URL. */
@@ -25,11 +22,10 @@ export class DestinationError extends RequestError {
 
 const MAX_URL_LENGTH = 4096;
 
-export function resolveDestination(
-  request: DestinationRequest,
-  platforms: Readonly<Record<string, Platform>>,
-): Destination {
+export function resolveDestination(request: DestinationRequest, platforms: Platforms): Destination {
   const { quality } = request;
+  if (quality !== undefined && !QUALITY.test(quality))
+    throw new DestinationError('its quality must be a rendition such as 720p');
   if ('url' in request) {
     const { path, ...server } = parseServer(request.url.reveal());
     // The key is the last step of the path, with the query; a query in the middle belongs to the app.

@@ -1,67 +1,161 @@
-import type { Logger } from 'pino';
 import type { DestinationRequest } from '../base/destination-request.ts';
-import type { Packet } from '../media/packet.ts';
+import { pickedRate } from '../media/frame-rate.ts';
+import type { Packet, VideoFormat } from '../media/packet.ts';
 import { ChunkCache } from '../rtmp/media-writer.ts';
-import { DestinationError, type Platform, resolveDestination, sameDestination } from './destination.ts';
+import { DestinationError, resolveDestination, sameDestination } from './destination.ts';
 import type { Dialler } from './dialler.ts';
-import { Relay, type RelayStatus } from './relay.ts';
+import { Feed } from './feed.ts';
+import { Relay, type RelayState, type RelayStatus } from './relay.ts';
+import { type Platforms, type VideoSupply, videoNeed } from './video-need.ts';
+
+/** Who asked for a destination. Only a publisher's own `relay=` is kept out of private networks. */
+export type Origin = 'publisher' | 'webhook' | 'channel' | 'api';
 
 export interface RelaySetOptions {
-  readonly platforms: Readonly<Record<string, Platform>>;
+  readonly platforms: Platforms;
+  readonly max: number;
   readonly dialler: Dialler;
+  readonly supply: VideoSupply;
   readonly frameRate: () => number | undefined;
-  readonly log: Logger;
+  readonly onState: (status: RelayStatus, previous: RelayState) => void;
 }
 
-/** One broadcast's destinations. */
+interface Entry {
+  readonly relay: Relay;
+  readonly origins: Set<Origin>;
+  feed: Feed;
+}
+
+/** One broadcast's destinations, and the feeds that they share. */
 export class RelaySet {
   readonly #options: RelaySetOptions;
-  readonly #relays = new Map<string, Relay>();
+  readonly #entries = new Map<string, Entry>();
+  readonly #closing = new Set<Promise<void>>();
   readonly #chunks = new ChunkCache();
+  /** The broadcast as it is. It is always kept, so that a destination added later starts at once. */
+  readonly #plain = new Feed({ needsSound: false, isTranscoded: false });
+  readonly #feeds = new Map<string, { feed: Feed; unsubscribe: (() => void) | undefined }>();
+  #source: VideoFormat | undefined;
+  #added = 0;
 
   constructor(options: RelaySetOptions) {
     this.#options = options;
   }
 
   get statuses(): RelayStatus[] {
-    return [...this.#relays.values()].map((relay) => relay.status);
+    return [...this.#entries.values()].map(({ relay }) => relay.status);
+  }
+
+  /** The platforms that are sent the source's own picture. */
+  get platformsOnSource(): string[] {
+    const untouched = [...this.#entries.values()].filter(({ feed }) => !feed.isTranscoded);
+    return [...new Set(untouched.map(({ relay }) => relay.destination.platform))];
   }
 
   /** Throws DestinationError. A destination that is already there is left as it is. */
-  add(request: DestinationRequest, isPublishers: boolean): RelayStatus {
-    const { platforms, dialler, frameRate, log } = this.#options;
+  add(request: DestinationRequest, origin: Origin): RelayStatus {
+    const { platforms, max, dialler, frameRate, onState } = this.#options;
     const destination = resolveDestination(request, platforms);
-    const twin = [...this.#relays.values()].find((relay) => sameDestination(relay.destination, destination));
-    if (twin) return twin.status;
-    if (this.#relays.size >= 20) throw new DestinationError('a broadcast may have 20 destinations');
+    const twin = [...this.#entries.values()].find(({ relay }) =>
+      sameDestination(relay.destination, destination),
+    );
+    twin?.origins.add(origin);
+    if (twin) return twin.relay.status;
+    if (this.#entries.size >= max)
+      throw new DestinationError(`a broadcast may have ${max} destinations (relay.max)`);
 
-    const id = `${destination.platform}-${this.#relays.size + 1}`;
+    const id = `${destination.platform}-${++this.#added}`;
     const relay = new Relay({
       id,
       destination,
-      guarded: isPublishers && 'url' in request,
+      guarded: origin === 'publisher' && 'url' in request,
+      fixedFormat: platforms[destination.platform]?.fixedFormat ?? false,
       dialler,
       chunks: this.#chunks,
-      frameRate,
-      onState: ({ state, server, error }) => {
-        if (state === 'retrying' || state === 'failed')
-          log.warn({ relay: id, server, error }, `relay ${state}`);
-        else log.info({ relay: id, server }, `relay ${state}`);
+      backlog: () => entry.feed.backlog,
+      frameRate: () => {
+        const limit = destination.quality ? undefined : platforms[destination.platform]?.profile?.frameRate;
+        return pickedRate(frameRate() ?? 30, limit);
       },
+      onState,
     });
-    this.#relays.set(id, relay);
+    const entry: Entry = { relay, origins: new Set([origin]), feed: this.#feedFor(relay) };
+    this.#entries.set(id, entry);
+    entry.feed.sinks.add(relay);
+    for (const packet of entry.feed.backlog) relay.write(packet);
     return relay.status;
   }
 
+  /** Gives whether there was such a destination. */
+  remove(id: string): boolean {
+    const entry = this.#entries.get(id);
+    if (!entry) return false;
+    this.#entries.delete(id);
+    entry.feed.sinks.delete(entry.relay);
+    this.#dropIdleFeeds();
+    const closing = entry.relay.finish().finally(() => this.#closing.delete(closing));
+    this.#closing.add(closing);
+    return true;
+  }
+
+  /** Withdraws an origin's wish for every destination but those in `keep`, and stops those that nobody else wants. */
+  withdraw(origin: Origin, keep: readonly string[] = []): void {
+    for (const [id, { origins }] of this.#entries) {
+      if (!keep.includes(id) && origins.delete(origin) && origins.size === 0) this.remove(id);
+    }
+  }
+
   write(packet: Packet): void {
-    for (const relay of this.#relays.values()) relay.write(packet);
+    if (packet.kind === 'video' && packet.format !== this.#source) this.#reassign(packet.format);
+    this.#plain.write(packet);
+    for (const { feed } of this.#feeds.values()) {
+      if (packet.kind === 'audio' || !feed.isTranscoded) feed.write(packet);
+    }
   }
 
   tick(nowMs: number): void {
-    for (const relay of this.#relays.values()) relay.tick(nowMs);
+    for (const { relay } of this.#entries.values()) relay.tick(nowMs);
   }
 
+  /** Call once the transcoders have given their last pictures. */
   async finish(): Promise<void> {
-    await Promise.all([...this.#relays.values()].map((relay) => relay.finish()));
+    for (const { feed } of this.#feeds.values()) feed.releaseSound(Infinity);
+    await Promise.all([...this.#closing, ...[...this.#entries.values()].map(({ relay }) => relay.finish())]);
+  }
+
+  #reassign(source: VideoFormat): void {
+    this.#source = source;
+    for (const entry of this.#entries.values()) {
+      entry.feed.sinks.delete(entry.relay);
+      entry.feed = this.#feedFor(entry.relay);
+      entry.feed.sinks.add(entry.relay);
+    }
+    this.#dropIdleFeeds();
+  }
+
+  #feedFor({ destination: { platform, quality } }: Relay): Feed {
+    const rules = this.#options.platforms[platform];
+    const need = this.#source && videoNeed(this.#source, quality, rules);
+    const options = { needsSound: rules !== undefined, isTranscoded: need !== undefined };
+    if (!options.needsSound && !need) return this.#plain;
+
+    const key = JSON.stringify([need, options]);
+    const known = this.#feeds.get(key);
+    if (known) return known.feed;
+    const feed = new Feed(options);
+    if (!need) for (const packet of this.#plain.backlog) feed.write(packet);
+    this.#feeds.set(key, {
+      feed,
+      unsubscribe: need && this.#options.supply(need, (packet) => feed.write(packet)),
+    });
+    return feed;
+  }
+
+  #dropIdleFeeds(): void {
+    for (const [key, { feed, unsubscribe }] of this.#feeds) {
+      if (feed.sinks.size > 0) continue;
+      this.#feeds.delete(key);
+      unsubscribe?.();
+    }
   }
 }

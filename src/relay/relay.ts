@@ -32,7 +32,11 @@ export interface RelayOptions {
   readonly destination: Destination;
   /** Whether only public addresses and `relay.allow` may be dialled. */
   readonly guarded: boolean;
+  /** Whether the destination takes no change of settings within one connection. */
+  readonly fixedFormat: boolean;
   readonly dialler: Dialler;
+  /** What a new connection starts with: everything from the latest keyframe. */
+  readonly backlog: () => readonly Packet[];
   readonly chunks: ChunkCache;
   readonly frameRate: () => number | undefined;
   readonly onState: (status: RelayStatus, previous: RelayState) => void;
@@ -53,6 +57,8 @@ export class Relay {
   #caughtUpAtMs = Infinity;
   #pumpIsDue = false;
   #isFinishing = false;
+  /** A first connection gets the show from its first frame. After that, nothing is queued between connections. */
+  #isQueueing = true;
 
   constructor(options: RelayOptions) {
     this.#options = options;
@@ -76,19 +82,8 @@ export class Relay {
   }
 
   write(packet: Packet): void {
-    if (this.#isFinishing) return;
+    if (this.#isFinishing || !this.#isQueueing) return;
     this.#queue.push(packet);
-    // A first connection gets the show from its first frame; a later one only what is current.
-    const isAway = this.#state === 'retrying' || this.#state === 'failed';
-    if (
-      isAway &&
-      !this.#connection?.isOpened &&
-      this.#queue.spanMs > MAX_BEHIND_MS &&
-      packet.kind === 'video' &&
-      packet.key
-    ) {
-      this.#queue.skipToNewestKeyframe();
-    }
     if (this.#pumpIsDue) return;
     this.#pumpIsDue = true;
     queueMicrotask(() => this.#pump());
@@ -134,7 +129,8 @@ export class Relay {
       if (this.#isFinishing) return;
 
       const wasLive = this.#state === 'live';
-      if (wasLive) this.#queue.skipToNewestKeyframe();
+      this.#isQueueing = false;
+      this.#queue.restart([]);
       if (wasLive && performance.now() - startedAtMs > RETRY.steadyAfterMs) failures = 0;
       // A key that has worked is usually refused only until the server notices that our last connection is gone.
       const isRefused = end.refused && (this.#bytes === 0 || failures > 5);
@@ -163,10 +159,16 @@ export class Relay {
     this.#pumpIsDue = false;
     const connection = this.#connection;
     if (!connection?.hasRoom) return;
+    if (!this.#isQueueing) this.#queue.restart(this.#options.backlog());
+    this.#isQueueing = true;
     if (!connection.isOpened) this.#open(connection);
     while (connection.isOpened && connection.hasRoom) {
       const packet = this.#queue.shift();
       if (!packet) break;
+      if (this.#options.fixedFormat && connection.isChangedBy(packet)) {
+        connection.abort('the stream changed its settings, so it is connected afresh');
+        return;
+      }
       connection.write(packet);
     }
     connection.flush();
@@ -177,10 +179,13 @@ export class Relay {
   #open(connection: Connection): void {
     const { packets, spanMs } = this.#queue;
     const video = packets.find((packet) => packet.kind === 'video');
-    const audio = packets.find((packet) => packet.kind === 'audio');
+    const audio = packets.findLast((packet) => packet.kind === 'audio');
     if (packets.length === 0 || (!(video && audio) && spanMs < 1000 && !this.#isFinishing)) return;
+    // Sound from before a change of format would make this connection change too.
+    const current = packets.filter(({ kind, format }) => kind === 'video' || format === audio?.format);
+    if (this.#options.fixedFormat && current.length < packets.length) this.#queue.restart(current);
     connection.open({
-      originMs: Math.min(video?.dts ?? Infinity, audio?.dts ?? Infinity),
+      originMs: Math.min(...packets.slice(0, 100).map(({ dts }) => dts)),
       video: video?.format,
       audio: audio?.format,
       frameRate: this.#options.frameRate(),

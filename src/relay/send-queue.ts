@@ -37,6 +37,14 @@ export class SendQueue {
     if (this.#bytes > MAX_BYTES) this.#dropBefore(this.#packets.length);
   }
 
+  /** Replaces the queue, for a new connection. */
+  restart(packets: readonly Packet[]): void {
+    this.#packets = [];
+    this.#bytes = 0;
+    this.#needsKeyframe = this.#hasVideo;
+    for (const packet of packets) this.push(packet);
+  }
+
   shift(): Packet | undefined {
     const packet = this.#packets.shift();
     if (packet) this.#bytes -= packet.data.length + OVERHEAD_BYTES;

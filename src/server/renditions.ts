@@ -2,19 +2,22 @@ import { randomBytes } from 'node:crypto';
 import type { Broadcast } from '../broadcast/broadcast.ts';
 import { Packager } from '../hls/packager.ts';
 import type { Numbering } from '../hls/segment-plan.ts';
-import type { Packet, VideoFormat } from '../media/packet.ts';
-import { planLadder, sourceName } from '../transcode/ladder.ts';
+import type { Packet, VideoFormat, VideoPacket } from '../media/packet.ts';
+import { type NamedRung, planLadder, sourceName } from '../transcode/ladder.ts';
 import { VideoTranscoder } from '../transcode/video-transcoder.ts';
 import type { Services } from './services.ts';
 
 /** Turns a broadcast's programme into HLS: the source straight to the packager, and through the ladder. */
 export class Renditions {
   readonly packager: Packager;
+  /** Largest first; empty until the first picture. */
+  rungs: readonly NamedRung[] = [];
   readonly #broadcast: Broadcast;
   readonly #services: Services;
   /** Names are fixed by the first picture, whatever the source becomes later. */
   #sourceName: string | undefined;
   #transcoder: VideoTranscoder | undefined;
+  readonly #subscribers = new Set<{ rung: string; onPacket: (packet: VideoPacket) => void }>();
 
   constructor(broadcast: Broadcast, numbering: Numbering, services: Services) {
     const { segment, part, window } = services.settings.hls;
@@ -46,6 +49,13 @@ export class Renditions {
     this.#transcoder?.write(packet, startsSegment);
   }
 
+  /** Shares a rung's pictures until the returned function is called. */
+  subscribe(rung: string, onPacket: (packet: VideoPacket) => void): () => void {
+    const subscriber = { rung, onPacket };
+    this.#subscribers.add(subscriber);
+    return () => this.#subscribers.delete(subscriber);
+  }
+
   async finish(): Promise<void> {
     await this.#transcoder?.finish();
     this.packager.end();
@@ -54,6 +64,7 @@ export class Renditions {
   #startLadder(source: VideoFormat): void {
     const { settings, ffmpeg, log } = this.#services;
     const rungs = planLadder(settings.ladder, source);
+    this.rungs = rungs;
     if (rungs.length === 0) return;
     for (const { name, bitrate } of rungs) this.packager.addRung(name, bitrate);
     this.#transcoder = new VideoTranscoder({
@@ -61,7 +72,10 @@ export class Renditions {
       rungs,
       preset: settings.transcode.preset,
       frameRate: () => this.#broadcast.frameRate,
-      onPacket: (rung, packet) => this.packager.writeRung(rung, packet),
+      onPacket: (rung, packet) => {
+        this.packager.writeRung(rung, packet);
+        for (const subscriber of this.#subscribers) if (subscriber.rung === rung) subscriber.onPacket(packet);
+      },
       log,
     });
   }

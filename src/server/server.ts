@@ -4,7 +4,7 @@ import { Admin } from '../admin/admin.ts';
 import { Channels, type KeyedChannel } from '../auth/channels.ts';
 import { FileChannelStore } from '../auth/file-channel-store.ts';
 import { keptSecret } from '../auth/kept-secret.ts';
-import { readSettingFile } from '../base/files.ts';
+import { checkSettingFile, readSettingFile } from '../base/files.ts';
 import { urlOf } from '../base/listen.ts';
 import type { Secret } from '../base/secret.ts';
 import { Teardown } from '../base/teardown.ts';
@@ -17,6 +17,7 @@ import { resolveDestination } from '../relay/destination.ts';
 import { Dialler } from '../relay/dialler.ts';
 import { AudioConverter } from '../transcode/audio-converter.ts';
 import { Ffmpeg } from '../transcode/ffmpeg.ts';
+import { ReelCache } from '../transcode/reel-cache.ts';
 import { prepareDataDir } from './data-dir.ts';
 import { publishDemo } from './demo.ts';
 import { followChannels } from './follow-channels.ts';
@@ -54,6 +55,7 @@ export function startServer(settings: Settings, { log, demo }: ServerOptions): P
     const secret = settings.auth.secret ?? (await keptSecret(join(dataDir, 'secret')));
     const channels = new Channels(new FileChannelStore(dataDir));
     await channels.store.list();
+    if (settings.ingest.filler) await checkSettingFile('ingest.filler', settings.ingest.filler);
     const dialler = new Dialler({
       allow: relay.allow,
       ca: relay.ca ? await readSettingFile('relay.ca', relay.ca) : undefined,
@@ -61,7 +63,18 @@ export function startServer(settings: Settings, { log, demo }: ServerOptions): P
     const recordings = await Recordings.open({ dataDir, s3: settings.record.s3, log });
     teardown.add(() => recordings.close());
 
-    const services = { settings, ffmpeg, dialler, recordings, log };
+    const reelCache = (kind: string, maxBytes: number): ReelCache => {
+      const cache = new ReelCache(ffmpeg, join(dataDir, 'cache', kind), maxBytes);
+      teardown.add(() => cache.close());
+      return cache;
+    };
+    const reels = {
+      cards: reelCache('cards', 2 ** 26),
+      fillers: reelCache('fillers', 2 ** 31),
+      files: reelCache('files', settings.files.cacheSize),
+    };
+
+    const services = { settings, reels, ffmpeg, dialler, recordings, log };
     const streams = new Streams(services);
     const ingest = new Ingest({
       settings,

@@ -1,5 +1,6 @@
 import type { StreamControl, StreamStatus } from '../admin/stream-routes.ts';
 import type { Channel } from '../auth/channel.ts';
+import type { DestinationRequest } from '../base/destination-request.ts';
 import { Broadcast } from '../broadcast/broadcast.ts';
 import type { EncoderSource } from '../broadcast/encoder-source.ts';
 import type { Packager } from '../hls/packager.ts';
@@ -7,13 +8,15 @@ import type { Numbering } from '../hls/segment-plan.ts';
 import type { Admitted } from '../ingest/admission.ts';
 import { Vitals } from '../media/vitals.ts';
 import type { Recorder } from '../recording/recordings.ts';
-import { DestinationError } from '../relay/destination.ts';
-import { RelaySet } from '../relay/relay-set.ts';
+import type { RelayStatus } from '../relay/relay.ts';
 import { adviceFor } from './advice.ts';
+import { Destinations } from './destinations.ts';
+import { FileLoop } from './file-loop.ts';
+import { Filler } from './filler.ts';
 import { Renditions } from './renditions.ts';
 import type { Services } from './services.ts';
 
-/** A broadcast wired to its outputs: HLS, relays and a recording. */
+/** A broadcast wired to its stand-ins and to its outputs: HLS, relays and a recording. */
 export class Stream implements StreamControl {
   readonly name: string;
   readonly broadcast: Broadcast;
@@ -21,85 +24,101 @@ export class Stream implements StreamControl {
   readonly finished: Promise<void>;
   readonly #services: Services;
   readonly #startedAt = new Date();
-  readonly #renditions: Renditions;
-  readonly #relays: RelaySet;
-  #recorder: Recorder | undefined;
-  #records = false;
   readonly #vitals = new Vitals();
-  #keyHash: string | undefined;
-  #publishWarnings: string[] = [];
+  readonly #renditions: Renditions;
+  readonly #destinations: Destinations;
+  readonly #filler: Filler | undefined;
+  #files: FileLoop | undefined;
+  #recorder: Recorder | undefined;
+  /** The latest encoder's admission. */
+  #admitted: Admitted | undefined;
+  #savedDestinationIds = '';
 
   constructor(name: string, numbering: Numbering, shared: Services) {
-    const { settings, dialler, recordings } = shared;
-    const log = shared.log.child({ stream: name });
-    const broadcast = new Broadcast(settings.ingest.hold * 1000);
+    const services = { ...shared, log: shared.log.child({ stream: name }) };
+    const { hold } = services.settings.ingest;
+    const broadcast = new Broadcast(hold * 1000);
     this.name = name;
     this.broadcast = broadcast;
-    this.#services = { ...shared, log };
-    this.#renditions = new Renditions(broadcast, numbering, this.#services);
-    this.#relays = new RelaySet({
-      platforms: settings.relay.platforms,
-      dialler,
-      frameRate: () => broadcast.frameRate,
-      log,
-    });
+    this.#services = services;
+    this.#renditions = new Renditions(broadcast, numbering, services);
+    this.#destinations = new Destinations(broadcast, this.#renditions, services);
+    this.#filler = hold > 0 ? new Filler(broadcast, services) : undefined;
 
     broadcast.on('live', (packet) => {
       this.#vitals.add(packet);
-      this.#relays.write(packet);
       this.#renditions.write(packet);
+      this.#destinations.write(packet);
     });
     broadcast.on('take', (packet) => {
-      if (this.#records) this.#recorder ??= recordings.start(name);
+      if (this.#admitted?.record && services.settings.record.enabled)
+        this.#recorder ??= services.recordings.start(name);
       this.#recorder?.write(packet);
     });
-    broadcast.on('takeEnd', () => {
-      void this.#recorder?.finish();
-      this.#recorder = undefined;
-    });
+    broadcast.on('takeEnd', () => this.#endTake());
     const ended = new Promise<void>((resolve) => {
       broadcast.on('state', (state) => {
-        log.info(`stream ${state}`);
+        services.log.info(`stream ${state}`);
         if (state === 'ended') resolve();
       });
     });
-    this.finished = ended.then(
-      async () => void (await Promise.all([this.#renditions.finish(), this.#relays.finish()])),
-    );
+    this.finished = ended.then(() => {
+      this.#files?.stop();
+      return this.#destinations.finish(this.#renditions.finish());
+    });
   }
 
   get packager(): Packager {
     return this.#renditions.packager;
   }
 
-  join(
-    { kind, record, keyHash, channel, destinations, warnings }: Admitted,
-    evict: (reason: string) => void,
-  ): EncoderSource {
-    this.#records = record && this.#services.settings.record.enabled;
-    this.#publishWarnings = [...warnings];
-    this.#keyHash = keyHash;
-    for (const request of [...destinations.own, ...destinations.granted, ...(channel?.destinations ?? [])]) {
-      try {
-        this.#relays.add(request, destinations.own.includes(request));
-      } catch (error) {
-        if (!(error instanceof DestinationError)) throw error;
-        const label = 'platform' in request ? request.platform : 'relay=';
-        this.#publishWarnings.push(`${label}: ${error.message}`);
-      }
-    }
-    for (const warning of this.#publishWarnings) this.#services.log.warn(warning);
-    return this.broadcast.attachEncoder(kind, evict, performance.now());
+  join(admitted: Admitted, evict: (reason: string) => void): EncoderSource {
+    const { kind, channel, destinations, warnings } = admitted;
+    // A standby does not overrule what the primary said about recording.
+    if (kind === 'primary' || !this.#admitted) this.#admitted = admitted;
+    for (const warning of warnings) this.#services.log.warn(warning);
+    this.#destinations.add('publisher', destinations.own);
+    this.#destinations.add('webhook', destinations.granted);
+    const source = this.broadcast.attachEncoder(kind, evict, performance.now());
+    this.follow(channel);
+    return source;
   }
 
-  /** Takes up a change to this name's channel. */
+  /** Takes up this name's channel as it now is. */
   follow(channel: Channel | undefined): void {
-    if (this.#keyHash && this.#keyHash !== channel?.keyHash) this.end('its key was revoked');
+    const { files = [], destinations = [], keyHash } = channel ?? {};
+    if (files.length === 0) {
+      this.#files?.stop();
+      this.#files = undefined;
+    } else {
+      this.#files ??= new FileLoop(files, this.#services);
+      this.#files.setFiles(files);
+    }
+    this.broadcast.setStandIn('files', this.#files?.playout);
+
+    // Only on a change, or a saved destination that was stopped by hand would come back.
+    const ids = destinations.map(({ id }) => id).join();
+    if (ids !== this.#savedDestinationIds) this.#destinations.replace('channel', destinations);
+    this.#savedDestinationIds = ids;
+
+    if (this.#admitted?.keyHash && this.#admitted.keyHash !== keyHash) {
+      this.#admitted = undefined;
+      this.broadcast.dismissEncoders('its key was revoked', performance.now());
+    }
+  }
+
+  addRelay(request: DestinationRequest): RelayStatus {
+    return this.#destinations.relays.add(request, 'api');
+  }
+
+  removeRelay(id: string): boolean {
+    return this.#destinations.relays.remove(id);
   }
 
   tick(nowMs: number): void {
     this.broadcast.tick(nowMs);
-    this.#relays.tick(nowMs);
+    this.#filler?.tick(nowMs);
+    this.#destinations.relays.tick(nowMs);
   }
 
   end(reason: string): void {
@@ -108,9 +127,14 @@ export class Stream implements StreamControl {
 
   status(): StreamStatus {
     const { state, onAir, video, audio, frameRate } = this.broadcast;
-    const platforms = new Set(this.#relays.statuses.map(({ platform }) => platform));
-    const advice = adviceFor(this.#vitals, [...platforms], this.#services.settings.relay.platforms);
-    const warnings = [...this.#publishWarnings, ...advice, this.#renditions.warning, this.#recorder?.warning];
+    const { relays } = this.#destinations;
+    const warnings = [
+      ...(this.#admitted?.warnings ?? []),
+      ...adviceFor(this.#vitals, audio, relays.platformsOnSource, this.#services.settings.relay.platforms),
+      ...this.#destinations.warnings,
+      ...(this.#files?.warnings ?? []),
+      ...[this.#renditions, this.#recorder, this.#filler].flatMap((part) => part?.warning ?? []),
+    ];
     return {
       name: this.name,
       state,
@@ -122,8 +146,17 @@ export class Stream implements StreamControl {
       audio: audio ? { codec: 'aac', sampleRate: audio.sampleRate, channels: audio.channels } : null,
       renditions: this.packager.playlists().map(({ name }) => name),
       recording: this.#recorder?.id ?? null,
-      warnings: warnings.filter((warning) => warning !== undefined),
-      relays: this.#relays.statuses,
+      warnings,
+      relays: relays.statuses,
     };
+  }
+
+  #endTake(): void {
+    void this.#recorder?.finish();
+    this.#recorder = undefined;
+    if (!this.#files) return;
+    // The channel plays on, but not to the places that only this encoder asked for.
+    this.#destinations.replace('publisher', []);
+    this.#destinations.replace('webhook', []);
   }
 }

@@ -1,5 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { StreamDirectory } from '../admin/stream-routes.ts';
+import type { Channel } from '../auth/channel.ts';
 import { type EncoderSource, SILENCE_MS } from '../broadcast/encoder-source.ts';
 import type { Packager } from '../hls/packager.ts';
 import type { Admitted } from '../ingest/admission.ts';
@@ -51,6 +52,16 @@ export class Streams implements StreamDirectory {
       await sleep(TICK_MS);
     }
     return (this.live(name) ?? this.#open(name)).join(admitted, evict);
+  }
+
+  /** Applies the channels to the streams that are live, and starts those that have files to play. */
+  follow(channels: readonly Channel[]): void {
+    const byName = new Map(channels.map((channel) => [channel.name, channel]));
+    for (const stream of this.all()) stream.follow(byName.get(stream.name));
+    for (const channel of channels) {
+      if (channel.files.length > 0 && !this.live(channel.name) && !this.#isClosed)
+        this.#open(channel.name).follow(channel);
+    }
   }
 
   async close(): Promise<void> {

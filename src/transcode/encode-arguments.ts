@@ -1,3 +1,4 @@
+import { pickedRate } from '../media/frame-rate.ts';
 import { TICKS_PER_MS } from '../media/matroska.ts';
 import type { VideoFormat } from '../media/packet.ts';
 import { type Ffmpeg, LIVE_FLV_OUTPUT, LIVE_INPUT, outputPipe } from './ffmpeg.ts';
@@ -10,6 +11,9 @@ import { type Rung, scaledSize } from './ladder.ts';
  */
 export const KEYFRAME_MARKS = 4;
 const ON_MARK = `expr:if(isnan(prev_forced_t),1,gte(mod((t-prev_forced_t)*${1000 * TICKS_PER_MS}+0.5,${TICKS_PER_MS}),1))`;
+
+const every = (seconds: number): string =>
+  `expr:if(isnan(prev_forced_t),1,gte(t-prev_forced_t,${seconds - 0.005}))`;
 
 export interface Encoding {
   readonly source: VideoFormat;
@@ -25,18 +29,27 @@ export function encodeArguments(ffmpeg: Ffmpeg, { source, frameRate, rungs, pres
     const { width, height } = scaledSize(source, rung.height);
     const from = index === 0 ? '[0:v]' : `[under${index - 1}]`;
     const to = index === rungs.length - 1 ? `[rung${index}]` : `,split[rung${index}][under${index}]`;
-    return `${from}scale=${width}:${height},setsar=1,format=yuv420p${to}`;
+    // Frames are picked, not resampled, so that each keeps its timestamp.
+    const pick = rung.frameRate
+      ? `select='isnan(prev_selected_t)+gte(t-prev_selected_t,${0.9 / rung.frameRate})',`
+      : '';
+    return `${from}${pick}scale=${width}:${height},setsar=1,format=yuv420p${to}`;
   });
   return [
     ...[...LIVE_INPUT, '-f', 'matroska', '-i', 'pipe:0'],
     // A damaged picture is no reason to give up on the rest.
     ...['-max_error_rate', '1', '-filter_complex_threads', '1', '-filter_complex', cascade.join(';')],
-    ...rungs.flatMap(({ bitrate }, index) => [
+    ...rungs.flatMap(({ bitrate, frameRate: limit, keyframeInterval }, index) => [
       ...['-map', `[rung${index}]`, ...ffmpeg.keepFrameTiming, '-enc_time_base', `1:${1000 * TICKS_PER_MS}`],
       ...['-c:v', 'libx264', '-preset', preset, '-tune', 'zerolatency'],
-      ...['-crf', '21', '-maxrate', `${bitrate}`, '-bufsize', `${bitrate}`],
-      ...['-x264-params', `keyint=infinite:scenecut=0:fps=${Math.round(frameRate * 1000)}/1000`],
-      ...['-forced-idr', '1', '-force_key_frames', ON_MARK],
+      // Platforms judge a stream's health by a steady bitrate; viewers are better served by a steady quality.
+      ...(keyframeInterval ? ['-b:v', `${bitrate}`] : ['-crf', '21']),
+      ...['-maxrate', `${bitrate}`, '-bufsize', `${bitrate}`],
+      ...[
+        '-x264-params',
+        `keyint=infinite:scenecut=0:fps=${Math.round(pickedRate(frameRate, limit) * 1000)}/1000`,
+      ],
+      ...['-forced-idr', '1', '-force_key_frames', keyframeInterval ? every(keyframeInterval) : ON_MARK],
       ...[...LIVE_FLV_OUTPUT, outputPipe(index)],
     ]),
   ];

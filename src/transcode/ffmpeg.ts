@@ -41,7 +41,10 @@ export class Ffmpeg {
   /** The option that stops ffmpeg from dropping or repeating frames; it was renamed in 5.1. */
   readonly keepFrameTiming: readonly string[];
 
-  private constructor(path: string, help: string) {
+  readonly #encoders: string;
+
+  private constructor(path: string, help: string, encoders: string) {
+    this.#encoders = encoders;
     this.path = path;
     this.keepFrameTiming = [help.includes('-fps_mode') ? '-fps_mode' : '-vsync', 'passthrough'];
   }
@@ -54,12 +57,17 @@ export class Ffmpeg {
         `ffmpeg could not be run as "${path}": install it (apt install ffmpeg, or brew install ffmpeg) or pass --ffmpeg PATH.`,
       );
     });
-    if (!encoders.includes('libx264')) {
+    const ffmpeg = new Ffmpeg(path, help, encoders);
+    if (!ffmpeg.hasEncoder('libx264')) {
       throw new SetupError(
         `"${path}" is not an ffmpeg with libx264: pass --ffmpeg PATH to name one that is.`,
       );
     }
-    return new Ffmpeg(path, help);
+    return ffmpeg;
+  }
+
+  hasEncoder(name: string): boolean {
+    return this.#encoders.includes(` ${name} `);
   }
 
   run(args: readonly string[], outputCount = 1): FfmpegRun {

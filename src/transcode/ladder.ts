@@ -5,6 +5,10 @@ export interface Rung {
   readonly height: number;
   /** Bits a second, at most. */
   readonly bitrate: number;
+  /** Set for a destination's own encode, which drops frames down to this rate. */
+  readonly frameRate?: number | undefined;
+  /** Seconds. Set for a destination's own encode, whose keyframes then follow the clock and not the source. */
+  readonly keyframeInterval?: number | undefined;
 }
 
 export interface NamedRung extends Rung {

@@ -118,10 +118,16 @@ export class VideoTranscoder {
     const source = frames[0]?.packet.format;
     if (!source) return;
     const startedAtMs = performance.now();
+    const hasKeyframe = new Set<number>();
+    const emit = (rung: number, packet: VideoPacket): void => {
+      if (packet.dts + packet.cts <= (this.#latest[rung]?.pts ?? Infinity)) return;
+      if (packet.key) hasKeyframe.add(rung);
+      if (hasKeyframe.has(rung)) this.#emit(rung, packet);
+    };
     // An earlier run may still be finishing, and its frames come first. They wait FINISH_GRACE_MS at most.
     let held: [rung: number, packet: VideoPacket][] | undefined = this.#exits.size > 0 ? [] : undefined;
     const released = Promise.all(this.#exits).then(() => {
-      for (const [rung, packet] of held ?? []) this.#emit(rung, packet);
+      for (const [rung, packet] of held ?? []) emit(rung, packet);
       held = undefined;
     });
     const run = new EncodeRun(
@@ -130,7 +136,7 @@ export class VideoTranscoder {
       (rung, packet) => {
         if (this.#failures > 0 && performance.now() - startedAtMs > HEALTHY_AFTER_MS) this.#failures = 0;
         if (held) held.push([rung, packet]);
-        else this.#emit(rung, packet);
+        else emit(rung, packet);
       },
     );
     this.#run = run;
@@ -149,7 +155,7 @@ export class VideoTranscoder {
 
   #emit(rung: number, packet: VideoPacket): void {
     const [latest, name] = [this.#latest[rung], this.#options.rungs[rung]?.name];
-    if (!latest || !name || packet.dts + packet.cts <= latest.pts) return;
+    if (!latest || !name) return;
     latest.pts = packet.dts + packet.cts;
     // A new run repeats the old one's header, and that is not a change.
     if (!latest.format || !sameVideoFormat(latest.format, packet.format)) latest.format = packet.format;

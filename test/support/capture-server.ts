@@ -1,12 +1,22 @@
+import { writeFile } from 'node:fs/promises';
 import { createServer } from 'node:net';
-import { serve, until } from './processes.ts';
-import { amf, chunks, messageReader } from './rtmp-bytes.ts';
+import { join } from 'node:path';
+import { scratchDir, serve, until } from './processes.ts';
+import { amf, chunks, flvTag, messageReader, uint } from './rtmp-bytes.ts';
 
 /** A destination that takes any codec, and shows the app, name and tags of each publish exactly as sent. */
-export async function startCaptureServer() {
+export async function startCaptureServer({ acknowledgeEvery = Infinity } = {}) {
   const publishes = [];
   const server = createServer((socket) => {
-    const publish = { tags: [], hasEnded: false };
+    const control = (type, body) =>
+      socket.write(Buffer.concat(chunks({ type, body, streamId: 0 }, { chunkStreamId: 2 })));
+    const publish = { tags: [], others: [], hasEnded: false, socket, control };
+    let acknowledged = 0;
+    socket.on('data', () => {
+      if (socket.bytesRead - acknowledged < acknowledgeEvery) return;
+      acknowledged = socket.bytesRead;
+      control(3, uint(acknowledged));
+    });
     const reply = (...values) =>
       socket.write(Buffer.concat(chunks({ type: 20, body: amf(...values), streamId: 0 })));
     const onHandshake = (challenge) =>
@@ -14,7 +24,8 @@ export async function startCaptureServer() {
 
     function onMessage(message) {
       const { type, body } = message;
-      if (type === 8 || type === 9) publish.tags.push(message);
+      if (type === 8 || type === 9) publish.tags.push({ ...message, atMs: performance.now() });
+      else publish.others.push(message);
       if (type !== 20) return;
       const text = (at) => body.toString('utf8', at + 3, at + 3 + body.readUInt16BE(at + 1));
       const command = text(0);
@@ -39,3 +50,13 @@ export async function startCaptureServer() {
       until(() => publishes.find(({ name, hasEnded }) => hasEnded && name.startsWith(start))),
   };
 }
+
+/** What a publish sent, as an FLV file. */
+export async function capturedFile({ tags }) {
+  const path = join(await scratchDir(), 'capture.flv');
+  await writeFile(path, [Buffer.from('464c5601050000000900000000', 'hex'), ...tags.map(flvTag)]);
+  return path;
+}
+
+export const picturesOf = ({ tags }) =>
+  tags.filter(({ type, body }) => type === 9 && (body[0] >= 0x80 ? body[0] & 15 : body[1]) !== 0);

@@ -1,0 +1,80 @@
+import { aacFormat } from '../media/aac.ts';
+import { AudioClock } from '../media/audio-clock.ts';
+import { GopCache } from '../media/gop-cache.ts';
+import type { AudioPacket, Packet, VideoPacket } from '../media/packet.ts';
+
+const CACHE_BYTES = 6 * 2 ** 20;
+const SILENCE = aacFormat(48_000, 2);
+/** Pictures for this long with no sound mean that there is none. */
+const SOUND_PATIENCE_MS = 700;
+/** How long sound waits for a transcoded picture. */
+const MAX_SOUND_LEAD_MS = 1500;
+
+export interface FeedOptions {
+  /** Adds silent AAC to a broadcast that has no sound, which platforms insist on. */
+  readonly needsSound: boolean;
+  /** The picture comes from a transcoder, and so later than its sound. */
+  readonly isTranscoded: boolean;
+}
+
+/** One picture and one sound track, interleaved, for all the destinations that take that pair. */
+export class Feed {
+  readonly sinks = new Set<{ write(packet: Packet): void }>();
+  readonly #options: FeedOptions;
+  readonly #cache = new GopCache(CACHE_BYTES);
+  readonly #earlySound: AudioPacket[] = [];
+  #firstPictureMs: number | undefined;
+  #hasSound = false;
+  #silence: AudioClock | undefined;
+
+  constructor(options: FeedOptions) {
+    this.#options = options;
+  }
+
+  /** From the latest keyframe on. */
+  get backlog(): readonly Packet[] {
+    return this.#cache.packets;
+  }
+
+  get isTranscoded(): boolean {
+    return this.#options.isTranscoded;
+  }
+
+  write(packet: Packet): void {
+    if (packet.kind === 'video') this.#writeVideo(packet);
+    else this.#writeAudio(packet);
+  }
+
+  #writeVideo(packet: VideoPacket): void {
+    this.releaseSound(packet.dts - 1);
+    this.#emit(packet);
+    if (this.#hasSound || !this.#options.needsSound) return;
+    this.#firstPictureMs ??= packet.dts;
+    if (!this.#silence && packet.dts - this.#firstPictureMs >= SOUND_PATIENCE_MS) {
+      this.#silence = new AudioClock((silence) => this.#emit(silence));
+      this.#silence.open(SILENCE, this.#firstPictureMs);
+    }
+    this.#silence?.padUntil(packet.dts);
+  }
+
+  #writeAudio(packet: AudioPacket): void {
+    this.#hasSound = true;
+    if (packet.dts < (this.#silence?.endMs ?? -Infinity)) return;
+    if (!this.#options.isTranscoded) {
+      this.#emit(packet);
+      return;
+    }
+    this.#earlySound.push(packet);
+    this.releaseSound(packet.dts - MAX_SOUND_LEAD_MS);
+  }
+
+  releaseSound(untilMs: number): void {
+    while ((this.#earlySound[0]?.dts ?? Number.NaN) <= untilMs)
+      this.#emit(this.#earlySound.shift() as Packet);
+  }
+
+  #emit(packet: Packet): void {
+    this.#cache.write(packet);
+    for (const sink of this.sinks) sink.write(packet);
+  }
+}

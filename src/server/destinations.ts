@@ -1,0 +1,75 @@
+import type { DestinationRequest } from '../base/destination-request.ts';
+import type { Broadcast } from '../broadcast/broadcast.ts';
+import type { Packet } from '../media/packet.ts';
+import { DestinationError } from '../relay/destination.ts';
+import type { RelayState, RelayStatus } from '../relay/relay.ts';
+import { type Origin, RelaySet } from '../relay/relay-set.ts';
+import { RelayVideo } from './relay-video.ts';
+import type { Renditions } from './renditions.ts';
+import type { Services } from './services.ts';
+
+/** A stream's relays, wherever they were asked for. One that cannot be used is a warning, never a failure. */
+export class Destinations {
+  readonly relays: RelaySet;
+  readonly #video: RelayVideo;
+  readonly #services: Services;
+  readonly #leftOut = new Map<Origin, string[]>();
+
+  constructor(broadcast: Broadcast, renditions: Renditions, services: Services) {
+    const { platforms, max } = services.settings.relay;
+    this.#services = services;
+    this.#video = new RelayVideo(broadcast, renditions, services);
+    this.relays = new RelaySet({
+      platforms,
+      max,
+      dialler: services.dialler,
+      supply: (need, onPacket) => this.#video.supply(need, onPacket),
+      frameRate: () => broadcast.frameRate,
+      onState: (status, previous) => this.#report(status, previous),
+    });
+  }
+
+  get warnings(): string[] {
+    const failed = this.relays.statuses.filter(({ state }) => state === 'failed');
+    return [...[...this.#leftOut.values()].flat(), ...failed.map(({ id, error }) => `${id}: ${error}`)];
+  }
+
+  /** Gives the ids of those that could be added. */
+  add(origin: Origin, requests: readonly DestinationRequest[]): string[] {
+    const problems = new Set<string>();
+    const ids = requests.flatMap((request) => {
+      try {
+        return this.relays.add(request, origin).id;
+      } catch (error) {
+        if (!(error instanceof DestinationError)) throw error;
+        problems.add(`${'platform' in request ? request.platform : 'relay'}: ${error.message}`);
+        return [];
+      }
+    });
+    for (const problem of problems) this.#services.log.warn(problem);
+    this.#leftOut.set(origin, [...problems]);
+    return ids;
+  }
+
+  /** Makes `requests` all that this origin asks for. Destinations that stay are not touched. */
+  replace(origin: Origin, requests: readonly DestinationRequest[]): void {
+    this.relays.withdraw(origin, this.add(origin, requests));
+  }
+
+  write(packet: Packet): void {
+    this.relays.write(packet);
+    if (packet.kind === 'video') this.#video.write(packet);
+  }
+
+  /** `ladderFinished` is awaited first, since a destination may be sharing a rung. */
+  async finish(ladderFinished: Promise<void>): Promise<void> {
+    await Promise.all([ladderFinished, this.#video.finish()]);
+    await this.relays.finish();
+  }
+
+  #report({ id, state, server, error }: RelayStatus, _previous: RelayState): void {
+    const { log } = this.#services;
+    if (state === 'retrying' || state === 'failed') log.warn({ relay: id, server, error }, `relay ${state}`);
+    else log.info({ relay: id, server }, `relay ${state}`);
+  }
+}

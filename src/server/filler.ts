@@ -1,0 +1,107 @@
+import { fileURLToPath } from 'node:url';
+import { errorMessage } from '../base/errors.ts';
+import type { Broadcast } from '../broadcast/broadcast.ts';
+import { Playout } from '../broadcast/playout.ts';
+import type { SourceKind } from '../broadcast/source.ts';
+import { playReels, type Reel, reelOnDisk, silentReel } from '../transcode/play-reels.ts';
+import type { ReelFormat } from '../transcode/reel-arguments.ts';
+import type { Services } from './services.ts';
+
+const BUILT_IN_CARD = fileURLToPath(new URL('../../assets/back-soon.png', import.meta.url));
+const CHECK_MS = 2000;
+const BITS_PER_PIXEL = 0.07;
+
+/** Keeps a broadcast supplied with a filler that matches its encoder, made before it is needed. */
+export class Filler {
+  warning: string | undefined;
+  readonly #broadcast: Broadcast;
+  readonly #services: Services;
+  #madeFor: string | undefined;
+  #isMaking = false;
+  #checkedAtMs = -Infinity;
+  #checkedSource: SourceKind | undefined;
+  #reel: Reel | undefined;
+  #playing: AbortController | undefined;
+
+  constructor(broadcast: Broadcast, services: Services) {
+    this.#broadcast = broadcast;
+    this.#services = services;
+    broadcast.on('state', (state, previous) => {
+      if (state === 'ended') this.#playing?.abort();
+      if (previous !== 'held') return;
+      this.#checkedAtMs = -Infinity;
+      this.#cue();
+    });
+  }
+
+  tick(nowMs: number): void {
+    const { state, video, audio, onAir } = this.#broadcast;
+    // A change of source may bring a new format, so it is looked at without waiting.
+    const isDue = onAir !== this.#checkedSource || nowMs - this.#checkedAtMs >= CHECK_MS;
+    if (!isDue || this.#isMaking || onAir === 'filler' || state === 'ended') return;
+    this.#checkedSource = onAir;
+    this.#checkedAtMs = nowMs;
+
+    const format = video && this.#formatFor(video);
+    const wanted = JSON.stringify([format, video ? undefined : audio]);
+    if (wanted === this.#madeFor) return;
+    this.#madeFor = wanted;
+    if (format) void this.#make(format);
+    else if (audio) this.#cue(silentReel(audio));
+  }
+
+  #formatFor({ codec, width, height }: Pick<ReelFormat, 'codec' | 'width' | 'height'>): ReelFormat {
+    const { audio, frameRate: measured = 30 } = this.#broadcast;
+    // An uneven rate is rounded, or every reading would ask for a new filler.
+    const isNtsc = Math.abs(measured * 1.001 - Math.round(measured)) < 1e-6;
+    const step = Number.isInteger(measured) || measured < 10 ? 1 : 5;
+    const frameRate = isNtsc ? measured : Math.min(120, Math.max(1, Math.round(measured / step) * step));
+    // Without sound of its own, a filler gets silence in the broadcast's very format.
+    const hasSound = this.#services.settings.ingest.filler !== null && audio?.codecString === 'mp4a.40.2';
+    const sound = hasSound ? { sampleRate: audio.sampleRate, channels: audio.channels } : undefined;
+    return {
+      codec,
+      width,
+      height,
+      frameRate,
+      bitrate: Math.round(Math.max(200_000, width * height * 30 * BITS_PER_PIXEL)),
+      sound,
+    };
+  }
+
+  /** The card is ready in a moment, and stands in until the operator's own filler is. */
+  async #make(format: ReelFormat): Promise<void> {
+    const { settings, reels, log } = this.#services;
+    const { filler } = settings.ingest;
+    this.#isMaking = true;
+    try {
+      this.#cue(
+        reelOnDisk(
+          await reels.cards.prepare(BUILT_IN_CARD, { ...format, sound: undefined }),
+          format.frameRate,
+        ),
+      );
+      if (filler) this.#cue(reelOnDisk(await reels.fillers.prepare(filler, format), format.frameRate));
+      this.warning = undefined;
+    } catch (error) {
+      this.warning = `The filler (ingest.filler) could not be made: ${errorMessage(error)}.`;
+      if (this.#broadcast.state !== 'ended') log.warn(this.warning);
+    }
+    this.#isMaking = false;
+  }
+
+  /** Sets the filler up to play from its start. */
+  #cue(reel = this.#reel): void {
+    this.#reel = reel;
+    if (!reel || this.#broadcast.state === 'ended') return;
+    this.#playing?.abort();
+    this.#playing = new AbortController();
+    this.#broadcast.setStandIn(
+      'filler',
+      new Playout(
+        'filler',
+        playReels(() => reel, this.#playing.signal),
+      ),
+    );
+  }
+}
