@@ -19,6 +19,8 @@ rtmp:
 http:
   host: 127.0.0.1
   port: 8000
+  tls: null # { cert: fullchain.pem, key: privkey.pem } serves HTTPS and HTTP/2; SIGHUP reloads the files
+  publicUrl: null # where viewers reach it, such as a CDN's address; used in links
 admin:
   host: 127.0.0.1
   port: 8080
@@ -71,9 +73,20 @@ transcode:
   preset: superfast # x264's: ultrafast | superfast | veryfast | faster | fast | medium
 
 hls:
+  container: cmaf # cmaf | ts; ts is for old devices, and is never low-latency
+  encryption: none # none | aes-128, which needs ts
   segment: 2
   part: 0.2 # nominal; 0 turns low-latency HLS off
   window: 60 # how far back the live playlists reach
+
+# Which rendition is listed first: the best that fits the screen and is under startBitrate.
+# `screen` is assumed when the browser does not say. Renditions above `maxHeight` are left out.
+devices:
+  startBitrate: 4M
+  desktop: { screen: 720, maxHeight: null }
+  phone: { screen: 480, maxHeight: null }
+  tablet: { screen: 720, maxHeight: null }
+  tv: { screen: 1080, maxHeight: null }
 
 relay:
   # Each name is a parameter of the publish URL. Yours are laid over these, field by field.

@@ -34,6 +34,9 @@ const ladder = list(
     { height: 360, bitrate: '800k' },
   ]);
 
+const device = (screen: number) =>
+  section({ screen: count(16).default(screen), maxHeight: count(16).nullable().default(null) });
+
 /** Every setting, for the file, the environment and flags alike. config/headwater.yaml explains each. */
 export const settingsSchema = z.strictObject({
   dataDir: text.default('./data'),
@@ -44,7 +47,15 @@ export const settingsSchema = z.strictObject({
     port: port.default(1935),
     tls: optionalSection({ port: port.default(1936), cert: text, key: text }),
   }),
-  http: section({ host: host.default(LOOPBACK), port: port.default(8000) }),
+  http: section({
+    host: host.default(LOOPBACK),
+    port: port.default(8000),
+    tls: optionalSection({ cert: text, key: text }),
+    publicUrl: url('https', 'http')
+      .refine((value) => !/[\s"'<>?#]/.test(value), 'must hold no spaces, quotes or query')
+      .nullable()
+      .default(null),
+  }),
   admin: section({
     host: host.default(LOOPBACK),
     port: port.default(8080),
@@ -89,12 +100,26 @@ export const settingsSchema = z.strictObject({
     preset: z.enum(['ultrafast', 'superfast', 'veryfast', 'faster', 'fast', 'medium']).default('superfast'),
   }),
   hls: section({
+    container: z.enum(['cmaf', 'ts']).default('cmaf'),
+    encryption: z.enum(['none', 'aes-128']).default('none'),
     segment: seconds(0.5, 20).default(2),
     part: seconds(0, 5).default(0.2),
     window: seconds(1, 86_400).default(60),
-  }).refine(({ part, segment }) => part === 0 || (part >= 0.05 && part <= segment / 2), {
-    path: ['part'],
-    message: 'must be 0, or from 0.05 seconds to half of hls.segment',
+  })
+    .refine(({ part, segment }) => part === 0 || (part >= 0.05 && part <= segment / 2), {
+      path: ['part'],
+      message: 'must be 0, or from 0.05 seconds to half of hls.segment',
+    })
+    .refine(({ container, encryption }) => container === 'ts' || encryption === 'none', {
+      path: ['encryption'],
+      message: 'needs hls.container: ts',
+    }),
+  devices: section({
+    startBitrate: bitrate.prefault('4M'),
+    desktop: device(720),
+    phone: device(480),
+    tablet: device(720),
+    tv: device(1080),
   }),
   relay: section({
     platforms,

@@ -1,22 +1,12 @@
-import { setTimeout as sleep } from 'node:timers/promises';
 import type { MediaPlaylist } from '../hls/media-playlist.ts';
-import { AUDIO_RENDITION, renderMultivariant } from '../hls/multivariant.ts';
+import { AUDIO_RENDITION } from '../hls/multivariant.ts';
 import type { Packager } from '../hls/packager.ts';
+import { SEGMENT_EXTENSIONS } from '../hls/render-media-playlist.ts';
 import { CacheControl, content, notFound, PLAYLIST_TYPE, problem, type Reply } from './reply.ts';
 import { waitOn } from './wait.ts';
 
 /** A request is held this many target durations at most. */
 const HOLD_TARGET_DURATIONS = 3;
-const START_POLL_MS = 25;
-
-/** A viewer who comes as the stream starts is held until every rendition has a segment to measure. */
-export async function multivariantReply(packager: Packager): Promise<Reply> {
-  const deadlineMs = performance.now() + HOLD_TARGET_DURATIONS * packager.targetDuration * 1000;
-  while (packager.isStarting && performance.now() < deadlineMs) await sleep(START_POLL_MS);
-  const presentation = packager.presentation();
-  if (presentation.variants.length === 0) return problem(404, 'This stream is not live.');
-  return content(renderMultivariant(presentation), PLAYLIST_TYPE, CacheControl.briefly);
-}
 
 export async function renditionReply(
   packager: Packager,
@@ -53,7 +43,7 @@ async function playlistReply(
     return problem(503, 'The playlist has not reached that point.', { 'retry-after': '1' });
   }
   const wantsDelta = ['YES', 'v2'].includes(query.get('_HLS_skip') ?? '') && !playlist.ended;
-  const body = playlist.render(wantsDelta ? 'delta' : 'whole', () => packager.playlists());
+  const body = playlist.render({ delta: wantsDelta, leadIn: query.has('lead') }, () => packager.playlists());
   // An answer that was waited for stays right for its URL; one from an ended show may not, if the name returns.
   const isSettled = sequence !== undefined && !playlist.ended;
   return content(
@@ -64,16 +54,23 @@ async function playlistReply(
 }
 
 async function mediaReply(playlist: MediaPlaylist, file: string): Promise<Reply> {
-  const type = playlist.name === AUDIO_RENDITION ? 'audio/mp4' : 'video/mp4';
+  const { container } = playlist.rules;
+  const type =
+    container === 'ts' ? 'video/mp2t' : playlist.name === AUDIO_RENDITION ? 'audio/mp4' : 'video/mp4';
   const found = (pieces: readonly (Buffer | undefined)[]): Reply => {
     const body = pieces.filter((piece) => piece !== undefined);
     return body.length > 0 ? content(body, type, CacheControl.forever) : notFound();
   };
-  if (file.endsWith('.mp4')) return found([playlist.init(file)?.bytes]);
+  if (/\.(mp4|key)$/.test(file)) {
+    const bytes = playlist.init(file)?.bytes;
+    return bytes && container === 'ts'
+      ? content([bytes], 'application/octet-stream', CacheControl.private)
+      : found([bytes]);
+  }
 
-  const [, id, sequenceText, partText] =
-    /^(\w+)-(0|[1-9]\d{0,14})(?:\.(0|[1-9]\d{0,3}))?\.m4s$/.exec(file) ?? [];
-  if (id !== playlist.rules.broadcastId) return notFound();
+  const [, id, sequenceText, partText, extension] =
+    /^(\w+)-(0|[1-9]\d{0,14})(?:\.(0|[1-9]\d{0,3}))?\.(\w+)$/.exec(file) ?? [];
+  if (id !== playlist.rules.broadcastId || extension !== SEGMENT_EXTENSIONS[container]) return notFound();
   const segment = playlist.segment(Number(sequenceText));
   if (!segment) return notFound();
 

@@ -1,12 +1,15 @@
 import type { IncomingMessage, OutgoingHttpHeaders, ServerResponse } from 'node:http';
 import { pipeline, Readable } from 'node:stream';
 import { parseByteRange } from '../base/byte-range.ts';
+import { compressed } from './compress.ts';
 
 export const CacheControl = {
   /** For what is never different at the same URL. */
   forever: 'public, max-age=31536000, immutable',
   /** For what changes: long enough for a CDN to answer a crowd with one fetch. */
   briefly: 'public, max-age=1',
+  /** For an AES key, which no shared cache should hold. */
+  private: 'private, max-age=60',
   never: 'no-store',
 } as const;
 
@@ -33,12 +36,17 @@ export function problem(status: number, message: string, headers: OutgoingHttpHe
     'text/plain; charset=utf-8',
     status === 404 ? CacheControl.briefly : CacheControl.never,
   );
-  return { ...reply, status, headers: { ...reply.headers, ...headers } };
+  return withHeaders({ ...reply, status }, headers);
 }
 
 export const notFound = (): Reply => problem(404, 'Not found.');
+export const notLive = (): Reply => problem(404, 'This stream is not live.');
 
-/** Writes a reply, honouring HEAD and Range. */
+export function withHeaders(reply: Reply, headers: OutgoingHttpHeaders): Reply {
+  return { ...reply, headers: { ...reply.headers, ...headers } };
+}
+
+/** Writes a reply, honouring HEAD, Range and Accept-Encoding. */
 export function send(
   request: IncomingMessage,
   response: ServerResponse,
@@ -56,7 +64,8 @@ export function send(
     return;
   }
 
-  let { status, body } = reply;
+  let { status } = reply;
+  let body = compressed(request, reply.body, headers);
   const size = body.reduce((sum, piece) => sum + piece.length, 0);
   const range = status === 200 ? parseByteRange(request.headers.range, size) : undefined;
   if (status === 200) headers['accept-ranges'] = 'bytes';

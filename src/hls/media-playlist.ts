@@ -1,4 +1,4 @@
-import { type PlaylistRules, renderMediaPlaylist } from './render-media-playlist.ts';
+import { type PlaylistForm, type PlaylistRules, renderMediaPlaylist } from './render-media-playlist.ts';
 import type { Init, Part, Segment } from './segment.ts';
 import type { PlannedSegment } from './segment-plan.ts';
 
@@ -18,10 +18,11 @@ export class MediaPlaylist {
   /** The segment being filled. Absent before the first and after the last. */
   open: Segment | undefined;
   ended = false;
+  finishedCount = 0;
   readonly #listed: Segment[] = [];
   readonly #expired: Segment[] = [];
   readonly #watchers = new Set<() => void>();
-  readonly #rendered: { whole?: Buffer | undefined; delta?: Buffer | undefined } = {};
+  #rendered: Buffer[] = [];
   #peakBitrate = 0;
 
   constructor(name: string, rules: PlaylistRules) {
@@ -65,6 +66,7 @@ export class MediaPlaylist {
     this.open = undefined;
     if (!segment?.parts.length) return;
     this.#listed.push(segment);
+    this.finishedCount++;
     // As RFC 8216 defines the peak: a short segment counts together with those before it.
     let [size, durationMs] = [0, 0];
     for (const recent of this.#listed.toReversed()) {
@@ -84,7 +86,7 @@ export class MediaPlaylist {
 
   /** Makes what was added visible, all at once. */
   publish(): void {
-    this.#rendered.whole = this.#rendered.delta = undefined;
+    this.#rendered = [];
     for (const watcher of this.#watchers) watcher();
   }
 
@@ -123,8 +125,9 @@ export class MediaPlaylist {
   }
 
   /** Rendered once per change, however many viewers ask. */
-  render(form: 'whole' | 'delta', siblings: () => Iterable<MediaPlaylist>): Buffer {
-    this.#rendered[form] ??= Buffer.from(renderMediaPlaylist(this, form, siblings()));
-    return this.#rendered[form];
+  render(form: PlaylistForm, siblings: () => Iterable<MediaPlaylist>): Buffer {
+    const slot = (form.delta ? 1 : 0) + (form.leadIn ? 2 : 0);
+    this.#rendered[slot] ??= Buffer.from(renderMediaPlaylist(this, form, siblings()));
+    return this.#rendered[slot];
   }
 }

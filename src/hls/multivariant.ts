@@ -1,3 +1,5 @@
+import { LEAD_IN_QUERY } from './render-media-playlist.ts';
+
 export const AUDIO_RENDITION = 'audio';
 
 export interface Variant {
@@ -19,12 +21,16 @@ export interface Presentation {
 }
 
 /** Variants are listed in the order given; most players start with the first. */
-export function renderMultivariant({ variants, separateAudio, captions }: Presentation): string {
-  const lines = ['#EXTM3U', '#EXT-X-VERSION:6'];
+export function renderMultivariant(
+  { variants, separateAudio, captions }: Presentation,
+  leadIn = false,
+): string {
+  const uri = (name: string): string => `${name}/index.m3u8${leadIn ? LEAD_IN_QUERY : ''}`;
+  const lines = ['#EXTM3U', `#EXT-X-VERSION:${separateAudio ? 6 : 3}`];
   if (variants.every(({ independent }) => independent)) lines.push('#EXT-X-INDEPENDENT-SEGMENTS');
   if (separateAudio) {
     lines.push(
-      `#EXT-X-MEDIA:TYPE=AUDIO,GROUP-ID="audio",NAME="Audio",DEFAULT=YES,AUTOSELECT=YES,CHANNELS="${separateAudio.channels}",URI="${AUDIO_RENDITION}/index.m3u8"`,
+      `#EXT-X-MEDIA:TYPE=AUDIO,GROUP-ID="audio",NAME="Audio",DEFAULT=YES,AUTOSELECT=YES,CHANNELS="${separateAudio.channels}",URI="${uri(AUDIO_RENDITION)}"`,
     );
   }
   if (captions) {
@@ -41,7 +47,7 @@ export function renderMultivariant({ variants, separateAudio, captions }: Presen
       separateAudio && 'AUDIO="audio"',
       captions && 'CLOSED-CAPTIONS="cc"',
     ];
-    lines.push(`#EXT-X-STREAM-INF:${attributes.filter(Boolean).join(',')}`, `${name}/index.m3u8`);
+    lines.push(`#EXT-X-STREAM-INF:${attributes.filter(Boolean).join(',')}`, uri(name));
   }
   return `${lines.join('\n')}\n`;
 }

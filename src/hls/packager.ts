@@ -1,28 +1,31 @@
-import type { AudioFormat, AudioPacket, Packet, VideoFormat, VideoPacket } from '../media/packet.ts';
+import type { AudioFormat, AudioPacket, VideoPacket } from '../media/packet.ts';
 import { hasCaptions } from '../media/video-format.ts';
 import { CmafTrack } from './cmaf-track.ts';
 import { MediaPlaylist } from './media-playlist.ts';
-import { AUDIO_RENDITION, type Presentation, type Variant } from './multivariant.ts';
+import { AUDIO_RENDITION, type Presentation } from './multivariant.ts';
+import { present, type Rendition } from './presentation.ts';
+import { LEAD_IN_SEGMENTS } from './render-media-playlist.ts';
 import { type Numbering, SegmentPlan } from './segment-plan.ts';
+import type { Track } from './track.ts';
+import { TsTrack } from './ts-track.ts';
 
 /** 0.21 s holds a whole number of frames within 85% of it at every common rate; 0.2 s does not. */
 const PART_TARGET_MARGIN = 1.05;
-const PEAK_MARGIN = 1.05;
+
+/** Leaves room for the lead-in that Apple's player is shown. */
+export const FIRST_NUMBERING: Numbering = { sequence: LEAD_IN_SEGMENTS, discontinuitySequence: 0 };
 
 export interface PackagerOptions {
   readonly broadcastId: string;
+  readonly container: 'cmaf' | 'ts';
+  /** AES-128, for MPEG-TS. */
+  readonly encrypts: boolean;
   readonly segmentMs: number;
   readonly partMs: number;
   readonly windowMs: number;
   readonly numbering: Numbering;
   /** The source as the broadcast knows it now, which at the start is a little ahead of the packets. */
   readonly source: { readonly frameRate: number | undefined; readonly hasVideo: boolean };
-}
-
-interface Rendition {
-  readonly track: CmafTrack;
-  /** Set for a rung: the bitrate that its encoder keeps under. */
-  readonly bitrateCap: number | undefined;
 }
 
 /** One broadcast as HLS: the source, its rungs and its sound, all cut to one plan. */
@@ -32,7 +35,8 @@ export class Packager {
   readonly #renditions = new Map<string, Rendition>();
   /** Sound waits here until the picture has decided which segment it falls in. */
   readonly #earlySound: AudioPacket[] = [];
-  #source: CmafTrack | undefined;
+  #source: Track | undefined;
+  #audio: AudioFormat | undefined;
   #partTargetMs: number | undefined;
   #captions = false;
 
@@ -49,7 +53,10 @@ export class Packager {
   get nextNumbering(): Numbering {
     const { current } = this.#plan;
     if (!current) return this.#options.numbering;
-    return { sequence: current.sequence + 1, discontinuitySequence: current.discontinuitySequence + 1 };
+    return {
+      sequence: current.sequence + 1 + LEAD_IN_SEGMENTS,
+      discontinuitySequence: current.discontinuitySequence + 1,
+    };
   }
 
   playlist(rendition: string): MediaPlaylist | undefined {
@@ -63,7 +70,9 @@ export class Packager {
   /** Gives whether the picture starts a segment, where every rung needs a keyframe. */
   writeVideo(rendition: string, packet: VideoPacket, nowMs: number): boolean {
     const startsSegment = this.#plan.addVideo(packet, nowMs);
-    this.#source ??= this.#addTrack(rendition, undefined);
+    // MPEG-TS has no place for AV1, which leaves its rungs.
+    if (this.#options.container === 'cmaf' || packet.format.codec !== 'av1')
+      this.#source ??= this.#addTrack(rendition, undefined);
     this.#captions ||= hasCaptions(packet);
     this.#source?.write(packet);
     this.#releaseSound(this.#plan.settledMs);
@@ -73,6 +82,7 @@ export class Packager {
 
   writeAudio(packet: AudioPacket, nowMs: number): void {
     const before = this.#plan.current;
+    this.#audio = packet.format;
     this.#plan.addAudio(packet, !this.#options.source.hasVideo, nowMs);
     this.#earlySound.push(packet);
     this.#releaseSound(this.#plan.settledMs);
@@ -99,55 +109,24 @@ export class Packager {
     return playlists.length === 0 || playlists.some(({ segments, ended }) => segments.length === 0 && !ended);
   }
 
-  /** The renditions that can be played now, largest first, with bandwidths as measured. */
   presentation(): Presentation {
-    const sound = this.#renditions.get(AUDIO_RENDITION)?.track;
-    const soundFormat = sound?.format as AudioFormat | undefined;
-    const soundRates = sound?.playlist.bitrates ?? { peak: 0, average: 0 };
-    const soundCodecs = soundFormat ? [soundFormat.codecString] : [];
-    const source = this.#source;
-
-    const variants: Variant[] = [];
-    for (const [name, { track, bitrateCap }] of this.#renditions) {
-      const isPlayable = track.playlist.segments.slice(-2).some(({ size }) => size > 0);
-      if (!isPlayable || track === sound || !source) continue;
-      const { width, height, pixelAspect, codecString } = track.format as VideoFormat;
-      const { peak, average } = track.playlist.bitrates;
-      // A rung of a still picture measures almost nothing, but will not stay there once the show begins.
-      const share = (height / (source.format as VideoFormat).height) ** 1.5;
-      const expected = Math.min(bitrateCap ?? 0, source.playlist.bitrates.peak * share);
-      variants.push({
-        name,
-        bandwidth: (Math.max(peak, expected) + soundRates.peak) * PEAK_MARGIN,
-        averageBandwidth: average + soundRates.average,
-        codecs: [codecString, ...soundCodecs],
-        picture: {
-          width: Math.round(width * pixelAspect),
-          height,
-          frameRate: this.#options.source.frameRate ?? 30,
-        },
-        independent: track !== source || this.#plan.sourceIsIndependent,
-      });
-    }
-    const separateAudio = variants.length > 0 && soundFormat ? { channels: soundFormat.channels } : undefined;
-    if (variants.length === 0 && soundRates.peak > 0) {
-      variants.push({
-        name: AUDIO_RENDITION,
-        bandwidth: soundRates.peak * PEAK_MARGIN,
-        averageBandwidth: soundRates.average,
-        codecs: soundCodecs,
-        independent: true,
-      });
-    }
-    return { variants, separateAudio, captions: this.#captions };
+    return present(this.#renditions, {
+      track: this.#source,
+      audio: this.#audio,
+      frameRate: this.#options.source.frameRate ?? 30,
+      isIndependent: this.#plan.sourceIsIndependent,
+      hasCaptions: this.#captions,
+    });
   }
 
   #releaseSound(untilMs: number): void {
-    while (this.#earlySound[0] && this.#earlySound[0].dts <= untilMs) {
-      const track =
-        this.#renditions.get(AUDIO_RENDITION)?.track ?? this.#addTrack(AUDIO_RENDITION, undefined);
-      track?.write(this.#earlySound.shift() as Packet);
-      if (!track) this.#earlySound.shift();
+    const { container, source } = this.#options;
+    for (let next = this.#earlySound[0]; next && next.dts <= untilMs; next = this.#earlySound[0]) {
+      this.#earlySound.shift();
+      if (!this.#renditions.has(AUDIO_RENDITION) && (container === 'cmaf' || !source.hasVideo))
+        this.#addTrack(AUDIO_RENDITION, undefined);
+      if (container === 'cmaf') this.#renditions.get(AUDIO_RENDITION)?.track.write(next);
+      else for (const { track } of this.#renditions.values()) track.write(next);
     }
   }
 
@@ -155,20 +134,24 @@ export class Packager {
     for (const { track } of this.#renditions.values()) track.keepUp(nowMs);
   }
 
-  #addTrack(name: string, bitrateCap: number | undefined): CmafTrack | undefined {
-    const { broadcastId, partMs, windowMs, source } = this.#options;
+  #addTrack(name: string, bitrateCap: number | undefined): Track | undefined {
+    const { broadcastId, container, encrypts, partMs, windowMs, source } = this.#options;
     if (!this.#plan.current) return undefined;
     const frameMs = Math.min(1000 / (source.frameRate ?? Infinity), 1000);
     this.#partTargetMs ??= partMs && Math.round(Math.max(partMs, frameMs) * PART_TARGET_MARGIN);
     const playlist = new MediaPlaylist(name, {
       broadcastId,
       targetDuration: this.targetDuration,
-      partTargetMs: this.#partTargetMs,
+      container,
+      partTargetMs: container === 'ts' ? 0 : this.#partTargetMs,
       windowMs,
       // The source's keyframes may drift apart at any time, and a playlist cannot take its word back.
       independent: bitrateCap !== undefined || name === AUDIO_RENDITION,
     });
-    const track = new CmafTrack(playlist, this.#plan.current);
+    const track =
+      container === 'cmaf'
+        ? new CmafTrack(playlist, this.#plan.current)
+        : new TsTrack(playlist, this.#plan.current, name === AUDIO_RENDITION ? 'audio' : 'video', encrypts);
     this.#renditions.set(name, { track, bitrateCap });
     return track;
   }

@@ -5,11 +5,22 @@ import type { Init, Segment } from './segment.ts';
 export interface PlaylistRules {
   /** Starts every media file's name, so that no URL is ever reused for another broadcast. */
   readonly broadcastId: string;
+  readonly container: 'cmaf' | 'ts';
   readonly targetDuration: number;
   /** Zero without LL-HLS. */
   readonly partTargetMs: number;
   readonly windowMs: number;
   readonly independent: boolean;
+}
+
+export const SEGMENT_EXTENSIONS = { cmaf: 'm4s', ts: 'ts' };
+/** Apple's player will not start on a short playlist, so it is shown gaps until there are this many segments. */
+export const LEAD_IN_SEGMENTS = 6;
+export const LEAD_IN_QUERY = '?lead=1';
+
+export interface PlaylistForm {
+  readonly delta?: boolean;
+  readonly leadIn?: boolean;
 }
 
 const HOLD_BACK_PARTS = 3;
@@ -21,23 +32,22 @@ const seconds = (ms: number): string => (ms / 1000).toFixed(5);
 
 export function renderMediaPlaylist(
   playlist: MediaPlaylist,
-  form: 'whole' | 'delta',
+  form: PlaylistForm,
   siblings: Iterable<MediaPlaylist>,
 ): string {
-  const { broadcastId, targetDuration, partTargetMs, independent } = playlist.rules;
+  const { broadcastId, container, targetDuration, partTargetMs, independent } = playlist.rules;
   const lowLatency = partTargetMs > 0;
   const open = lowLatency && playlist.open?.parts.length ? playlist.open : undefined;
-  const segments = open ? [...playlist.segments, open] : playlist.segments;
+  const segments = [...(form.leadIn ? leadIn(playlist) : []), ...playlist.segments, ...(open ? [open] : [])];
   const [first, last] = [segments[0], segments.at(-1)];
   const ageOf = ({ startMs, durationMs }: Segment): number =>
     (last ? last.startMs + last.durationMs : 0) - startMs - durationMs;
   const skipUntilMs = SKIP_TARGET_DURATIONS * targetDuration * 1000;
-  const skipped =
-    form === 'delta' && lowLatency ? segments.filter((old) => ageOf(old) > skipUntilMs).length : 0;
+  const skipped = form.delta && lowLatency ? segments.filter((old) => ageOf(old) > skipUntilMs).length : 0;
 
   const lines = [
     '#EXTM3U',
-    `#EXT-X-VERSION:${lowLatency ? 9 : 6}`,
+    `#EXT-X-VERSION:${lowLatency ? 9 : container === 'ts' ? 3 : 6}`,
     `#EXT-X-TARGETDURATION:${targetDuration}`,
   ];
   if (independent) lines.push('#EXT-X-INDEPENDENT-SEGMENTS');
@@ -59,7 +69,11 @@ export function renderMediaPlaylist(
   for (const segment of segments.slice(skipped)) {
     const stem = `${broadcastId}-${segment.sequence}`;
     if (segment.discontinuity && segment !== first) lines.push('#EXT-X-DISCONTINUITY');
-    if (segment.init && segment.init !== init) lines.push(`#EXT-X-MAP:URI="${segment.init.file}"`);
+    if (segment.init && segment.init !== init) {
+      lines.push(
+        `${container === 'ts' ? '#EXT-X-KEY:METHOD=AES-128,' : '#EXT-X-MAP:'}URI="${segment.init.file}"`,
+      );
+    }
     init = segment.init;
     lines.push(`#EXT-X-PROGRAM-DATE-TIME:${new Date(segment.wallClockMs).toISOString()}`);
     if (lowLatency && !playlist.ended && ageOf(segment) <= PART_TARGET_DURATIONS * targetDuration * 1000) {
@@ -70,7 +84,7 @@ export function renderMediaPlaylist(
     }
     if (segment === open) continue;
     if (segment.size === 0) lines.push('#EXT-X-GAP');
-    lines.push(`#EXTINF:${seconds(segment.durationMs)},`, `${stem}.m4s`);
+    lines.push(`#EXTINF:${seconds(segment.durationMs)},`, `${stem}.${SEGMENT_EXTENSIONS[container]}`);
   }
 
   if (playlist.ended) lines.push('#EXT-X-ENDLIST');
@@ -80,9 +94,25 @@ export function renderMediaPlaylist(
     for (const { name, latest } of siblings) {
       if (name === playlist.name || !latest) continue;
       lines.push(
-        `#EXT-X-RENDITION-REPORT:URI="../${name}/index.m3u8",LAST-MSN=${latest.sequence},LAST-PART=${latest.part}`,
+        `#EXT-X-RENDITION-REPORT:URI="../${name}/index.m3u8${form.leadIn ? LEAD_IN_QUERY : ''}",LAST-MSN=${latest.sequence},LAST-PART=${latest.part}`,
       );
     }
   }
   return `${lines.join('\n')}\n`;
+}
+
+function leadIn({ segments, finishedCount, rules }: MediaPlaylist): Segment[] {
+  const [first] = segments;
+  const durationMs = rules.targetDuration * 1000;
+  if (!first || finishedCount > segments.length) return [];
+  return Array.from({ length: Math.max(0, LEAD_IN_SEGMENTS - finishedCount) }, (_, index) => {
+    const [sequence, earlierMs] = [first.sequence - index - 1, (index + 1) * durationMs];
+    const discontinuitySequence = first.discontinuitySequence - Number(first.discontinuity);
+    const times = {
+      startMs: first.startMs - earlierMs,
+      wallClockMs: first.wallClockMs - earlierMs,
+      durationMs,
+    };
+    return { ...first, ...times, sequence, discontinuity: false, discontinuitySequence, parts: [], size: 0 };
+  }).reverse();
 }

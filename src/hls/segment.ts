@@ -7,6 +7,7 @@ export interface Part {
   readonly bytes: Buffer | undefined;
 }
 
+/** What must be fetched before a segment can be used: its init segment, or for MPEG-TS its AES key. */
 export interface Init {
   readonly file: string;
   readonly bytes: Buffer;

@@ -20,11 +20,13 @@ export class Renditions {
   readonly #subscribers = new Set<{ rung: string; onPacket: (packet: VideoPacket) => void }>();
 
   constructor(broadcast: Broadcast, numbering: Numbering, services: Services) {
-    const { segment, part, window } = services.settings.hls;
+    const { container, encryption, segment, part, window } = services.settings.hls;
     this.#broadcast = broadcast;
     this.#services = services;
     this.packager = new Packager({
       broadcastId: randomBytes(5).toString('hex'),
+      container,
+      encrypts: encryption !== 'none',
       segmentMs: segment * 1000,
       partMs: part * 1000,
       windowMs: window * 1000,

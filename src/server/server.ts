@@ -10,6 +10,7 @@ import type { Secret } from '../base/secret.ts';
 import { Teardown } from '../base/teardown.ts';
 import type { Settings } from '../config/schema.ts';
 import { Delivery } from '../delivery/delivery.ts';
+import { PublicPort } from '../delivery/public-port.ts';
 import { Admission } from '../ingest/admission.ts';
 import { Ingest } from '../ingest/ingest.ts';
 import { Recordings } from '../recording/recordings.ts';
@@ -90,13 +91,16 @@ export function startServer(settings: Settings, { log, demo }: ServerOptions): P
     });
 
     const delivery = new Delivery({
-      packagerOf: (name) => streams.packagerOf(name),
+      settings,
+      showOf: (name) => streams.latest(name),
       recordings,
       isHealthy: () => ingest.isListening,
       log,
     });
-    teardown.add(() => delivery.close());
-    const watchUrl = urlOf('http', { ...settings.http, port: await delivery.listen(settings.http) });
+    const publicPort = new PublicPort(settings.http, delivery.handle);
+    teardown.add(() => publicPort.close());
+    const listeningUrl = await publicPort.listen();
+    const watchUrl = settings.http.publicUrl?.replace(/\/$/, '') ?? listeningUrl;
 
     const admin = new Admin({
       token: adminToken,
@@ -130,7 +134,7 @@ export function startServer(settings: Settings, { log, demo }: ServerOptions): P
       },
       adminToken,
       firstChannel: await makeFirstChannel(settings, channels),
-      reload: () => ingest.loadCertificate(),
+      reload: async () => void (await Promise.all([ingest.loadCertificate(), publicPort.loadCertificate()])),
       close: () => teardown.run(),
     };
   });

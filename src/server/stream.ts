@@ -72,6 +72,10 @@ export class Stream implements StreamControl {
     return this.#renditions.packager;
   }
 
+  get recordingId(): string | undefined {
+    return this.#recorder?.id;
+  }
+
   join(admitted: Admitted, evict: (reason: string) => void): EncoderSource {
     const { kind, channel, destinations, warnings } = admitted;
     // A standby does not overrule what the primary said about recording.

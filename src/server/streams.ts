@@ -2,7 +2,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import type { StreamDirectory } from '../admin/stream-routes.ts';
 import type { Channel } from '../auth/channel.ts';
 import { type EncoderSource, SILENCE_MS } from '../broadcast/encoder-source.ts';
-import type { Packager } from '../hls/packager.ts';
+import { FIRST_NUMBERING } from '../hls/packager.ts';
 import type { Admitted } from '../ingest/admission.ts';
 import { Refusal } from '../ingest/refusal.ts';
 import type { Services } from './services.ts';
@@ -36,8 +36,9 @@ export class Streams implements StreamDirectory {
     return stream?.broadcast.state === 'ended' ? undefined : stream;
   }
 
-  packagerOf(name: string): Packager | undefined {
-    return this.#byName.get(name)?.packager;
+  /** Live, or ended but still playable. */
+  latest(name: string): Stream | undefined {
+    return this.#byName.get(name);
   }
 
   /** Throws Refusal. After a network drop the old socket stays half open, so silence decides, not the socket. */
@@ -75,7 +76,7 @@ export class Streams implements StreamDirectory {
     if (this.all().length >= this.#services.settings.limits.streams) {
       throw new Refusal('Rejected', 'The server is full (limits.streams).');
     }
-    const numbering = this.packagerOf(name)?.nextNumbering ?? { sequence: 0, discontinuitySequence: 0 };
+    const numbering = this.latest(name)?.packager.nextNumbering ?? FIRST_NUMBERING;
     const stream = new Stream(name, numbering, this.#services);
     this.#byName.set(name, stream);
     this.#unfinished.add(stream);

@@ -107,7 +107,7 @@ test('when ffmpeg is killed it is restarted, and no rendition loses its place', 
   const { path } = await clip({ seconds: 7, size: '320x180' });
   const server = await startHeadwater({ ladder: LADDER.slice(2) });
   const encoder = publishFile(path, `${server.publish}/show`);
-  await until(async () => (await server.text('/show/90p/index.m3u8')).includes('-1.2.m4s'));
+  await until(async () => (await server.text('/show/90p/index.m3u8')).includes('-7.2.m4s'));
   process.kill(childrenOf(server.pid).find(({ command }) => command.includes('matroska')).pid, 'SIGKILL');
   await encoder.exited;
 

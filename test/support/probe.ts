@@ -72,3 +72,10 @@ export async function downloadSegments(url) {
     }),
   );
 }
+
+/** A whole media playlist as one file. */
+export async function joinedFile(url) {
+  const path = join(await scratchDir(), 'joined.mp4');
+  await run('ffmpeg', ['-v', 'error', '-i', url, '-c', 'copy', path]);
+  return path;
+}

@@ -1,0 +1,84 @@
+import type { IncomingHttpHeaders } from 'node:http';
+import { setTimeout as sleep } from 'node:timers/promises';
+import type { Settings } from '../config/schema.ts';
+import { AUDIO_RENDITION, type Presentation, renderMultivariant } from '../hls/multivariant.ts';
+import type { Packager } from '../hls/packager.ts';
+import {
+  CLIENT_HINTS,
+  DEVICE_CLASS_HEADER,
+  DEVICE_VARY,
+  type Device,
+  deviceClass,
+  deviceOf,
+} from './device.ts';
+import { CacheControl, content, notLive, PLAYLIST_TYPE, problem, type Reply, withHeaders } from './reply.ts';
+import { type Ceiling, ceilingOf, orderVariants } from './variant-order.ts';
+import { WatchPage } from './watch-page.ts';
+
+const START_POLL_MS = 25;
+
+export interface Show {
+  readonly packager: Packager;
+  readonly recordingId: string | undefined;
+}
+
+/** Where a viewer comes in: the watch page and the multivariant playlist, which both depend on the device. */
+export class Entry {
+  readonly watchPage = new WatchPage();
+  readonly #rules: Settings['devices'];
+
+  constructor(rules: Settings['devices']) {
+    this.#rules = rules;
+  }
+
+  async answer(
+    { name, path, query }: { name: string; path: '' | 'live.m3u8'; query: URLSearchParams },
+    headers: IncomingHttpHeaders,
+    show: Show | undefined,
+  ): Promise<Reply> {
+    const [device, ceiling] = [deviceOf(headers), ceilingOf(query)];
+    if (!ceiling) return problem(400, 'maxHeight must be like 720, and maxBitrate like 2500000 or 2500k.');
+    const reply =
+      path === '' ? this.#page(name, show, device, ceiling) : await this.#multivariant(show, device, ceiling);
+    return withHeaders(reply, {
+      vary: DEVICE_VARY,
+      'accept-ch': CLIENT_HINTS,
+      [DEVICE_CLASS_HEADER]: deviceClass(device),
+    });
+  }
+
+  /** A viewer who comes as the stream starts is held until every rendition has a segment to measure. */
+  async #multivariant(show: Show | undefined, device: Device, ceiling: Ceiling): Promise<Reply> {
+    if (!show) return notLive();
+    const { packager } = show;
+    const deadlineMs = performance.now() + 2 * packager.targetDuration * 1000;
+    while (packager.isStarting && performance.now() < deadlineMs) await sleep(START_POLL_MS);
+    const presentation = this.#ordered(packager, device, ceiling);
+    if (presentation.variants.length === 0) return notLive();
+    return content(
+      renderMultivariant(presentation, device.isApplePlayer),
+      PLAYLIST_TYPE,
+      CacheControl.briefly,
+    );
+  }
+
+  #page(name: string, show: Show | undefined, device: Device, ceiling: Ceiling): Reply {
+    const presentation =
+      show && !show.packager.isStarting ? this.#ordered(show.packager, device, ceiling) : undefined;
+    const first = presentation?.variants[0];
+    if (!show || !presentation || !first) return this.watchPage.page(name, undefined);
+
+    const { packager, recordingId } = show;
+    const playlists: Record<string, string> = { 'live.m3u8': renderMultivariant(presentation) };
+    for (const rendition of presentation.separateAudio ? [first.name, AUDIO_RENDITION] : [first.name]) {
+      playlists[`${rendition}/index.m3u8`] =
+        `${packager.playlist(rendition)?.render({}, () => packager.playlists())}`;
+    }
+    return this.watchPage.page(name, { playlists, recordingId });
+  }
+
+  #ordered(packager: Packager, device: Device, ceiling: Ceiling): Presentation {
+    const presentation = packager.presentation();
+    return { ...presentation, variants: orderVariants(presentation.variants, device, ceiling, this.#rules) };
+  }
+}

@@ -1,0 +1,50 @@
+import { createServer, type IncomingMessage, type ServerResponse } from 'node:http';
+import { createSecureServer, type Http2SecureServer } from 'node:http2';
+import type { Server, Socket } from 'node:net';
+import { readCertificate } from '../base/certificate.ts';
+import { listen, urlOf } from '../base/listen.ts';
+import type { Settings } from '../config/schema.ts';
+
+/** Longer than load balancers keep an idle connection, so that they are the ones to close it. */
+const IDLE_MS = 75_000;
+
+export type Handler = (request: IncomingMessage, response: ServerResponse) => void;
+
+/** The listener for viewers: HTTP/1.1, or HTTPS with HTTP/2 when there is a certificate. */
+export class PublicPort {
+  readonly #settings: Settings['http'];
+  readonly #server: Server;
+  readonly #secure: Http2SecureServer | undefined;
+  readonly #sockets = new Set<Socket>();
+
+  constructor(settings: Settings['http'], handler: Handler) {
+    this.#settings = settings;
+    // Node's compatibility layer gives HTTP/2 requests the part of the HTTP/1 interface that we use.
+    this.#secure = settings.tls
+      ? createSecureServer({ allowHTTP1: true }, handler as never).setTimeout(IDLE_MS)
+      : undefined;
+    this.#server = this.#secure ?? createServer({ keepAliveTimeout: IDLE_MS }, handler);
+    this.#server.on('connection', (socket: Socket) => {
+      this.#sockets.add(socket.setNoDelay());
+      socket.once('close', () => this.#sockets.delete(socket));
+    });
+  }
+
+  /** Gives the URL that it can be reached at. */
+  async listen(): Promise<string> {
+    await this.loadCertificate();
+    const port = await listen(this.#server, this.#settings, 'http');
+    return urlOf(this.#secure ? 'https' : 'http', { host: this.#settings.host, port });
+  }
+
+  async loadCertificate(): Promise<void> {
+    if (!this.#settings.tls) return;
+    const { cert, key } = await readCertificate('http.tls', this.#settings.tls);
+    this.#secure?.setSecureContext({ cert, key });
+  }
+
+  close(): void {
+    this.#server.close();
+    for (const socket of this.#sockets) socket.destroy();
+  }
+}
