@@ -3,6 +3,7 @@ import { readFileSync } from 'node:fs';
 import { Command } from 'commander';
 import { SetupError } from '../base/errors.ts';
 import { RequestError } from '../base/request-error.ts';
+import { checkCommand } from './check.ts';
 import { configCommand } from './config.ts';
 import { keysCommand } from './keys.ts';
 import { serveCommand } from './serve.ts';
@@ -11,7 +12,7 @@ const { version, description } = JSON.parse(
   readFileSync(new URL('../../package.json', import.meta.url), 'utf8'),
 );
 const program = new Command('headwater').description(description).version(version);
-for (const command of [serveCommand, keysCommand, configCommand]) program.addCommand(command());
+for (const command of [serveCommand, keysCommand, checkCommand, configCommand]) program.addCommand(command());
 
 try {
   await program.parseAsync();

@@ -10,6 +10,7 @@ const MAY_IMPORT = {
   media: [],
   auth: [],
   config: [],
+  check: [],
   rtmp: ['media'],
   hls: ['media'],
   broadcast: ['media'],
