@@ -121,6 +121,9 @@ relay:
 
 record:
   enabled: true
+  renditions: source # source | all; all encodes the ladder a second time, for the recording
+  retention: null # delete recordings this long after they end, such as 30d; null keeps them
+  minFreeSpace: 256MiB # recording stops when dataDir's disk has less
   s3: null # null stores recordings under dataDir
   # s3:
   #   bucket: my-recordings

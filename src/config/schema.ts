@@ -129,6 +129,9 @@ export const settingsSchema = z.strictObject({
   }),
   record: section({
     enabled: toggle.default(true),
+    renditions: z.enum(['source', 'all']).default('source'),
+    retention: seconds(1).nullable().default(null),
+    minFreeSpace: byteSize.prefault('256MiB'),
     s3: optionalSection({
       bucket: text,
       prefix: z.union([z.literal(''), text]).default(''),

@@ -29,6 +29,8 @@ export interface DeliveryOptions {
   readonly settings: Pick<Settings, 'devices'>;
   readonly showOf: (name: string) => Show | undefined;
   readonly recordings: Recordings;
+  /** Of a recording if there is an id, or else of the live stream. */
+  readonly posterOf: (name: string, recordingId: string | undefined) => Promise<Buffer | undefined>;
   readonly isHealthy: () => boolean;
   readonly log: Logger;
 }
@@ -67,6 +69,11 @@ export class Delivery {
     }
     if (path === undefined)
       return problem(308, 'Moved.', { location: `${name}/${query.size > 0 ? `?${query}` : ''}` });
+    const poster = /^(?:vod-([\w-]+)\/)?poster\.jpg$/.exec(path);
+    if (poster) {
+      const jpeg = await this.#options.posterOf(name, poster[1]);
+      return jpeg ? content([jpeg], 'image/jpeg', `public, max-age=${poster[1] ? 86_400 : 5}`) : notFound();
+    }
     if (path === '' || path === 'live.m3u8')
       return this.#entry.answer({ name, path, query }, headers, showOf(name));
     if (path.startsWith('vod')) return recordedReply(recordings, name, path, headers.range);

@@ -8,7 +8,9 @@ export interface Variant {
   readonly bandwidth: number;
   readonly averageBandwidth: number;
   readonly codecs: readonly string[];
-  readonly picture?: { readonly width: number; readonly height: number; readonly frameRate: number };
+  readonly picture?:
+    | { readonly width: number; readonly height: number; readonly frameRate: number }
+    | undefined;
   /** Whether each of its segments starts with a keyframe. */
   readonly independent: boolean;
 }

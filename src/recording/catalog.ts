@@ -43,9 +43,7 @@ export async function listRecordings(
 ): Promise<RecordingPage> {
   const { name } = query;
   if (name !== undefined && !isName(name)) return { items: [] };
-  const local = spooled.filter(
-    (recording) => !recording.isEmpty && recording.name === (name ?? recording.name),
-  );
+  const local = onePerRecording(spooled.filter((recording) => recording.name === (name ?? recording.name)));
   const known = new Map(local.map((recording) => [positionOf(recording), describeSpooled(recording)]));
   try {
     const stored = await storedRefs(store, name);
@@ -56,6 +54,21 @@ export async function listRecordings(
     const warning = `The store cannot be read (${reason}), so only recordings still on this disk are listed.`;
     return { ...(await page(local, query, async (ref) => known.get(positionOf(ref)))), warning };
   }
+}
+
+export async function describeRecording(
+  store: Store,
+  spooled: readonly SpooledRecording[],
+  ref: RecordingRef,
+): Promise<RecordingInfo | undefined> {
+  const local = onePerRecording(spooled).find((recording) => positionOf(recording) === positionOf(ref));
+  return local ? describeSpooled(local) : describeStored(store, ref);
+}
+
+/** The first rendition that is still in the spool stands for its recording. */
+function onePerRecording(spooled: readonly SpooledRecording[]): SpooledRecording[] {
+  const filled = spooled.filter(({ isEmpty }) => !isEmpty).reverse();
+  return [...new Map(filled.map((recording) => [positionOf(recording), recording])).values()];
 }
 
 async function page(
@@ -77,7 +90,7 @@ async function page(
   return last && remaining.length > 0 ? { items, next: positionOf(last) } : { items };
 }
 
-async function storedRefs(store: Store, only: string | undefined): Promise<RecordingRef[]> {
+export async function storedRefs(store: Store, only: string | undefined): Promise<RecordingRef[]> {
   const refsOf = async (name: string): Promise<RecordingRef[]> =>
     (await store.folders(`${name}/`)).map(idOfFolder).flatMap((id) => (id ? [{ name, id }] : []));
 

@@ -8,15 +8,20 @@ export async function finishAbandoned(store: Store, ref: RecordingRef): Promise<
   const manifest =
     (await readManifest(store, ref)) ?? newManifest(ref, { state: 'recording', durationMs: 0, bytes: 0 });
   if (manifest === 'unreadable' || manifest.state !== 'recording') return false;
-  const growing = await store.getText(playlistKey(ref));
-  if (growing === undefined) return false;
-
-  const playlist = withEnd(growing);
-  await store.putText(playlistKey(ref), playlist, playlistHeaders(playlist));
+  let durationMs: number | undefined;
+  for (const { name, variant } of manifest.renditions) {
+    const key = playlistKey(variant ? { ...ref, rendition: name } : ref);
+    const growing = await store.getText(key);
+    if (growing === undefined) continue;
+    const playlist = withEnd(growing);
+    await store.put(key, playlist, playlistHeaders(playlist));
+    durationMs = Math.max(durationMs ?? 0, playlistDurationMs(playlist));
+  }
+  if (durationMs === undefined) return false;
   await writeManifest(store, {
     ...manifest,
     state: 'interrupted',
-    durationMs: playlistDurationMs(playlist),
+    durationMs,
     updatedAt: new Date().toISOString(),
   });
   return true;

@@ -1,4 +1,4 @@
-import { copyFile, link, mkdir, open, readdir, rename } from 'node:fs/promises';
+import { copyFile, link, mkdir, open, readdir, rename, rm } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
 import { readIfPresent, writeAtomically } from '../base/files.ts';
 import { type Content, fileContent, ignoreMissing } from './content.ts';
@@ -14,12 +14,12 @@ export class FolderStore implements Store {
     return new FolderStore(root);
   }
 
-  private constructor(root: string) {
+  constructor(root: string) {
     this.#root = root;
   }
 
-  putText(key: string, text: string): Promise<void> {
-    return writeAtomically(join(this.#root, key), text);
+  put(key: string, content: string | Buffer): Promise<void> {
+    return writeAtomically(join(this.#root, key), content);
   }
 
   async putFile(key: string, path: string): Promise<void> {
@@ -47,6 +47,17 @@ export class FolderStore implements Store {
   async folders(prefix: string): Promise<string[]> {
     const entries = await readdir(join(this.#root, prefix), { withFileTypes: true }).catch(ignoreMissing);
     return (entries ?? []).filter((entry) => entry.isDirectory()).map((entry) => entry.name);
+  }
+
+  delete(key: string): Promise<void> {
+    return rm(join(this.#root, key), { force: true, recursive: true });
+  }
+
+  async deleteFolder(prefix: string, lastKey: string): Promise<void> {
+    for (const entry of (await readdir(join(this.#root, prefix)).catch(ignoreMissing)) ?? []) {
+      if (prefix + entry !== lastKey) await this.delete(prefix + entry);
+    }
+    await this.delete(prefix);
   }
 
   close(): void {

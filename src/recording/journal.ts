@@ -5,8 +5,9 @@ import { readIfPresent } from '../base/files.ts';
 import { ignoreMissing } from './content.ts';
 import { initFile, segmentFile } from './layout.ts';
 import { type Segment, segmentSchema } from './segment.ts';
+import { type Tracks, tracksSchema } from './variant.ts';
 
-// A spooled recording's journal is one JSON value a line: its version, the state of a segment after
+// A spooled recording's journal is one JSON value a line: its version, its tracks, the state of a segment after
 // each append, and a last line if the show ended in good order. A line follows the bytes it describes.
 
 export const JOURNAL_FILE = 'journal.jsonl';
@@ -16,6 +17,7 @@ const lineSchema = z.union([
   segmentSchema,
   z.object({ version: z.number() }),
   z.object({ complete: z.literal(true) }),
+  z.object({ tracks: tracksSchema }),
 ]);
 type Line = z.infer<typeof lineSchema>;
 
@@ -24,14 +26,18 @@ export function journalLine(line: Line): string {
 }
 
 /** What a dead process left in `folder`, with any half-written fragment cut off. Safe to repeat. */
-export async function replayJournal(folder: string): Promise<{ segments: Segment[]; complete: boolean }> {
+export async function replayJournal(
+  folder: string,
+): Promise<{ segments: Segment[]; complete: boolean; tracks: Tracks | undefined }> {
   const text = (await readIfPresent(join(folder, JOURNAL_FILE)))?.toString() ?? '';
   const histories = new Map<number, Segment[]>();
   let complete = false;
+  let tracks: Tracks | undefined;
   for (const line of text.split('\n').map(parseLine)) {
     if (!line) continue;
     if ('index' in line) histories.set(line.index, [...(histories.get(line.index) ?? []), line]);
     else if ('complete' in line) complete = true;
+    else if ('tracks' in line) tracks = line.tracks;
     else if (line.version !== JOURNAL_VERSION) throw new Error('another release of Headwater wrote it');
   }
 
@@ -40,7 +46,7 @@ export async function replayJournal(folder: string): Promise<{ segments: Segment
     const segment = await salvage(folder, index, history);
     if (segment) segments.push(segment);
   }
-  return { segments, complete };
+  return { segments, complete, tracks };
 }
 
 async function salvage(folder: string, index: number, history: Segment[]): Promise<Segment | undefined> {

@@ -5,15 +5,17 @@ import { randomBytes } from 'node:crypto';
 export interface RecordingRef {
   readonly name: string;
   readonly id: string;
+  /** Names one rendition of a recording that has rungs. Absent from a recording of the source alone. */
+  readonly rendition?: string | undefined;
 }
 
-/** The rendition that is always recorded. Others would get folders beside it. */
+/** The rendition that is always recorded. Rungs get folders beside it. */
 export const SOURCE = 'source';
 
 const ID = String.raw`\d{8}-\d{6}-\d{3}[0-9a-f]{4}`;
 const WHOLE_ID = new RegExp(`^${ID}$`);
 const PUBLIC_PATH = new RegExp(
-  String.raw`^vod-(${ID})(?:\.m3u8|/${SOURCE}/(\d{1,9}\.m4s|init-\d{1,9}\.mp4))$`,
+  String.raw`^vod-(${ID})(?:\.m3u8|/(${SOURCE}|\d{1,5}p)/(?:index\.m3u8|(\d{1,9}\.m4s|init-\d{1,9}\.mp4)))$`,
 );
 
 /** Such as `20260314-193000-250c4f1`: the UTC time to the millisecond, then four random digits. */
@@ -35,11 +37,16 @@ export const initFile = (init: number): string => `init-${init}.mp4`;
 export const segmentFile = (index: number): string => `${index}.m4s`;
 
 /** Relative to the playlist. */
-export const mediaUri = (id: string, file: string): string => `vod-${id}/${SOURCE}/${file}`;
+export const mediaUri = ({ id, rendition }: RecordingRef, file: string): string =>
+  rendition ? file : `vod-${id}/${SOURCE}/${file}`;
 
-export const mediaKey = ({ name, id }: RecordingRef, file: string): string => `${name}/${mediaUri(id, file)}`;
-export const playlistKey = ({ name, id }: RecordingRef): string => `${name}/vod-${id}.m3u8`;
-export const manifestKey = ({ name, id }: RecordingRef): string => `${name}/vod-${id}/manifest.json`;
+export const folderKey = ({ name, id }: RecordingRef): string => `${name}/vod-${id}/`;
+export const mediaKey = (ref: RecordingRef, file: string): string =>
+  `${folderKey(ref)}${ref.rendition ?? SOURCE}/${file}`;
+export const playlistKey = (ref: RecordingRef): string =>
+  ref.rendition ? mediaKey(ref, 'index.m3u8') : `${ref.name}/vod-${ref.id}.m3u8`;
+export const manifestKey = (ref: RecordingRef): string => `${folderKey(ref)}manifest.json`;
+export const posterKey = (ref: RecordingRef): string => `${folderKey(ref)}poster.jpg`;
 
 export function idOfFolder(folder: string): string | undefined {
   const id = folder.slice('vod-'.length);
@@ -47,9 +54,11 @@ export function idOfFolder(folder: string): string | undefined {
 }
 
 /** Reads what follows `/<name>/` in a URL. Without a `file` it is the playlist. */
-export function parsePublicPath(path: string): { id: string; file: string | undefined } | undefined {
-  const [, id, file] = PUBLIC_PATH.exec(path) ?? [];
-  return id ? { id, file } : undefined;
+export function parsePublicPath(
+  path: string,
+): { id: string; rendition: string | undefined; file: string | undefined } | undefined {
+  const [, id, rendition, file] = PUBLIC_PATH.exec(path) ?? [];
+  return id ? { id, rendition, file } : undefined;
 }
 
 export interface ObjectHeaders {
@@ -64,5 +73,6 @@ export const HEADERS = {
   growingPlaylist: { contentType: PLAYLIST_TYPE, cacheControl: 'public, max-age=1' },
   // Not immutable: a server that was given up for dead may return with the last seconds of the show.
   endedPlaylist: { contentType: PLAYLIST_TYPE, cacheControl: 'public, max-age=3600' },
+  poster: { contentType: 'image/jpeg', cacheControl: 'public, max-age=86400' },
   manifest: { contentType: 'application/json', cacheControl: 'no-cache' },
 } as const satisfies Record<string, ObjectHeaders>;

@@ -1,6 +1,7 @@
 import { z } from 'zod';
 import { HEADERS, manifestKey, type RecordingRef, SOURCE, timeOfId } from './layout.ts';
 import type { Store } from './store.ts';
+import { variantSchema } from './variant.ts';
 
 // Loose, so that fields added by a later release survive being rewritten by this one.
 const manifestSchema = z.looseObject({
@@ -13,7 +14,7 @@ const manifestSchema = z.looseObject({
   updatedAt: z.iso.datetime(),
   durationMs: z.number().nonnegative(),
   bytes: z.number().nonnegative(),
-  renditions: z.array(z.looseObject({ name: z.string() })),
+  renditions: z.array(z.looseObject({ name: z.string(), variant: variantSchema.optional() })),
 });
 
 export type Manifest = z.infer<typeof manifestSchema>;
@@ -39,5 +40,5 @@ export async function readManifest(
 }
 
 export function writeManifest(store: Store, manifest: Manifest): Promise<void> {
-  return store.putText(manifestKey(manifest), `${JSON.stringify(manifest, null, 2)}\n`, HEADERS.manifest);
+  return store.put(manifestKey(manifest), `${JSON.stringify(manifest, null, 2)}\n`, HEADERS.manifest);
 }

@@ -1,9 +1,9 @@
-import { HEADERS, initFile, mediaUri, type ObjectHeaders, segmentFile } from './layout.ts';
+import { HEADERS, initFile, mediaUri, type ObjectHeaders, type RecordingRef, segmentFile } from './layout.ts';
 import { type Segment, TARGET_DURATION_MS } from './segment.ts';
 
 const END = '#EXT-X-ENDLIST\n';
 
-export function renderPlaylist(id: string, segments: readonly Segment[], ended: boolean): string {
+export function renderPlaylist(ref: RecordingRef, segments: readonly Segment[], ended: boolean): string {
   const lines = [
     '#EXTM3U',
     '#EXT-X-VERSION:6',
@@ -21,7 +21,7 @@ export function renderPlaylist(id: string, segments: readonly Segment[], ended: 
     const discontinuous = previous && (segment.afterHole || segment.init !== previous.init);
     if (discontinuous) lines.push('#EXT-X-DISCONTINUITY');
     if (!previous || initOf(segment) !== initOf(previous)) {
-      lines.push(`#EXT-X-MAP:URI="${mediaUri(id, initFile(initOf(segment)))}"`);
+      lines.push(`#EXT-X-MAP:URI="${mediaUri(ref, initFile(initOf(segment)))}"`);
     }
     // Only where a player could not work it out: each byte here is uploaded again with every segment.
     if (!previous || discontinuous || segment.dateMs !== previous.dateMs + previous.durationMs) {
@@ -29,7 +29,7 @@ export function renderPlaylist(id: string, segments: readonly Segment[], ended: 
     }
     lines.push(
       `#EXTINF:${(segment.durationMs / 1000).toFixed(3)},`,
-      mediaUri(id, segmentFile(segment.index)),
+      mediaUri(ref, segmentFile(segment.index)),
     );
     previous = segment;
   }

@@ -1,4 +1,5 @@
 import { type Content, fileContent, textContent } from './content.ts';
+import type { Job } from './jobs.ts';
 import {
   HEADERS,
   initFile,
@@ -6,10 +7,10 @@ import {
   type ObjectHeaders,
   playlistKey,
   type RecordingRef,
+  SOURCE,
   segmentFile,
 } from './layout.ts';
 import { playlistHeaders } from './playlist.ts';
-import type { SpooledRecording } from './spooled-recording.ts';
 import type { Store } from './store.ts';
 
 export type RecordedFile = Content & ObjectHeaders;
@@ -17,25 +18,33 @@ export type RecordedFile = Content & ObjectHeaders;
 /** Where one recording can be read: the spool, while that has any of it, and the store. */
 export interface Holdings {
   readonly ref: RecordingRef;
-  readonly spooled: SpooledRecording | undefined;
+  readonly jobs: readonly Job[];
   readonly store: Store;
 }
 
 export async function readPlaylist(
-  { ref, spooled, store }: Holdings,
+  { ref, jobs, store }: Holdings,
   range: string | undefined,
 ): Promise<RecordedFile | undefined> {
-  if (spooled?.isEmpty) return undefined;
-  const playlist = spooled?.playlist ?? (await store.getText(playlistKey(ref)));
+  const spooled = jobs.map(({ recording }) => recording);
+  const own = spooled.find(({ rendition }) => rendition === ref.rendition);
+  if (own?.isEmpty) return undefined;
+  const local =
+    own?.playlist ??
+    (!ref.rendition && spooled.some(({ variant }) => variant)
+      ? jobs[0]?.summary.multivariant(spooled)
+      : undefined);
+  const playlist = local ?? (await store.getText(playlistKey(ref)));
   if (playlist === undefined) return undefined;
   return { ...(await textContent(playlist, range)), ...playlistHeaders(playlist) };
 }
 
 export async function readMedia(
-  { ref, spooled, store }: Holdings,
+  { ref, jobs, store }: Holdings,
   file: string,
   range: string | undefined,
 ): Promise<RecordedFile | undefined> {
+  const spooled = jobs.find(({ recording }) => (recording.rendition ?? SOURCE) === ref.rendition)?.recording;
   // A segment that still grows must never be served: a CDN would keep half of it for a year.
   const isListed = spooled?.segments.some(
     ({ index, init }) => file === segmentFile(index) || file === initFile(init),

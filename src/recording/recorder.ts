@@ -6,6 +6,7 @@ import { Interleaver } from './interleaver.ts';
 import { Segmenter } from './segmenter.ts';
 import { SpoolWriter } from './spool-writer.ts';
 import type { SpooledRecording } from './spooled-recording.ts';
+import { TrackNotes } from './variant.ts';
 
 /** After this long without a packet, those in hand go to the spool. */
 const FLUSH_AFTER_MS = 500;
@@ -17,9 +18,13 @@ export class Recorder {
   readonly #recording: SpooledRecording;
   readonly #log: Logger;
   readonly #writer: SpoolWriter;
-  readonly #segmenter = new Segmenter((fragment) => this.#writer.append(fragment));
+  readonly #segmenter = new Segmenter((fragment) => {
+    this.#recording.tracks ??= this.#opening.tracks;
+    this.#writer.append(fragment);
+  });
   readonly #aligner = new ChangeAligner((packet) => this.#segmenter.write(packet, this.#lastArrivalMs));
   readonly #interleaver = new Interleaver((packet) => this.#aligner.write(packet));
+  readonly #opening = new TrackNotes();
   #lastArrivalMs = Infinity;
   #stopReason: string | undefined;
   #finished: Promise<void> | undefined;
@@ -46,6 +51,7 @@ export class Recorder {
     const nowMs = Date.now();
     this.tick(nowMs);
     this.#lastArrivalMs = nowMs;
+    if (!this.#recording.tracks) this.#opening.add(packet);
     try {
       this.#interleaver.write(packet);
     } catch (error) {

@@ -1,26 +1,37 @@
-import { setMaxListeners } from 'node:events';
 import { join } from 'node:path';
+import { buffer } from 'node:stream/consumers';
 import type { Logger } from 'pino';
 import { errorMessage } from '../base/errors.ts';
 import { isName, NAME_RULE } from '../base/names.ts';
-import { listRecordings, type RecordingPage, type RecordingQuery } from './catalog.ts';
+import { RequestError } from '../base/request-error.ts';
+import {
+  describeRecording,
+  listRecordings,
+  type RecordingInfo,
+  type RecordingPage,
+  type RecordingQuery,
+} from './catalog.ts';
 import { finishAbandoned } from './finish-abandoned.ts';
 import { FolderStore } from './folder-store.ts';
-import { isId, newId, parsePublicPath, playlistKey, type RecordingRef } from './layout.ts';
+import { Jobs } from './jobs.ts';
+import { HEADERS, isId, newId, parsePublicPath, posterKey, type RecordingRef, SOURCE } from './layout.ts';
+import { readManifest } from './manifest.ts';
 import { openS3Store } from './open-s3-store.ts';
 import { type RecordedFile, readMedia, readPlaylist } from './recorded-file.ts';
-import { Recorder } from './recorder.ts';
+import type { Recorder } from './recorder.ts';
+import { expiredRecordings, removeRecording } from './removal.ts';
 import type { S3Settings } from './s3-settings.ts';
 import { Spool } from './spool.ts';
-import { SpooledRecording } from './spooled-recording.ts';
+import type { SpooledRecording } from './spooled-recording.ts';
 import type { Store } from './store.ts';
-import { Uploader } from './uploader.ts';
 
-export type { RecordingInfo } from './catalog.ts';
-export type { RecordedFile, Recorder, RecordingPage, RecordingQuery, S3Settings };
+export type { RecordedFile, Recorder, RecordingInfo, RecordingPage, RecordingQuery, S3Settings };
 
 const TICK_MS = 1000;
 const SWEEP_MS = 10_000;
+const EXPIRE_MS = 3_600_000;
+/** A live recording's manifest is rewritten every minute, so after this long its server is gone. */
+const FORSAKEN_MS = 86_400_000;
 
 export interface RecordingsOptions {
   readonly dataDir: string;
@@ -29,70 +40,70 @@ export interface RecordingsOptions {
   readonly log: Logger;
   /** Recording stops when the spool's disk has less free than this. */
   readonly minFreeBytes?: number;
-}
-
-/** A recording that this process is writing or uploading. */
-interface Job {
-  readonly recording: SpooledRecording;
-  readonly recorder: Recorder | undefined;
-  readonly uploaded: Promise<void>;
+  /** Recordings that ended longer ago than this are deleted. */
+  readonly retentionMs?: number | undefined;
+  /** For a process that only reads and deletes: it leaves the spool to the server. */
+  readonly passive?: boolean;
 }
 
 /** Makes, finds and serves recordings, wherever between the spool and the store they are. */
 export class Recordings {
-  readonly #spool: Spool;
   readonly #store: Store;
-  readonly #log: Logger;
-  readonly #minFreeBytes: number;
-  readonly #jobs = new Map<string, Job>();
-  readonly #unrecoverable = new Set<string>();
-  readonly #stopping = new AbortController();
-  readonly #timers: NodeJS.Timeout[];
+  readonly #jobs: Jobs;
+  readonly #options: RecordingsOptions;
+  readonly #timers: NodeJS.Timeout[] = [];
   #lastStartMs = 0;
-  #sweeping: Promise<void> | undefined;
   #closed: Promise<void> | undefined;
 
   static async open(options: RecordingsOptions): Promise<Recordings> {
-    const { dataDir, s3, log } = options;
-    const spool = await Spool.open(join(dataDir, 'spool'));
-    const store = await (s3 ? openS3Store(s3, log) : FolderStore.open(join(dataDir, 'recordings')));
-    const recordings = new Recordings(spool, store, options);
-    await recordings.#sweep();
+    const { dataDir, s3, log, passive } = options;
+    const spool = passive ? new Spool(join(dataDir, 'spool')) : await Spool.open(join(dataDir, 'spool'));
+    const folder = join(dataDir, 'recordings');
+    const store = await (s3
+      ? openS3Store(s3, log)
+      : passive
+        ? new FolderStore(folder)
+        : FolderStore.open(folder));
+    const recordings = new Recordings(new Jobs(spool, store, log), store, options);
+    if (!passive) await recordings.#beginUpkeep();
     return recordings;
   }
 
-  private constructor(spool: Spool, store: Store, { log, minFreeBytes = 256 * 2 ** 20 }: RecordingsOptions) {
-    this.#spool = spool;
+  private constructor(jobs: Jobs, store: Store, options: RecordingsOptions) {
+    this.#jobs = jobs;
     this.#store = store;
-    this.#log = log;
-    this.#minFreeBytes = minFreeBytes;
-    setMaxListeners(0, this.#stopping.signal);
-    this.#timers = [setInterval(() => this.#tick(), TICK_MS), setInterval(() => this.#sweep(), SWEEP_MS)];
-    for (const timer of this.#timers) timer.unref();
+    this.#options = options;
+  }
+
+  /** The renditions that are still in the spool. */
+  get spooled(): SpooledRecording[] {
+    return this.#jobs.all().map(({ recording }) => recording);
   }
 
   start(name: string): Recorder {
-    if (!isName(name)) throw new RangeError(`A recording's name must be ${NAME_RULE}.`);
-    // Ids sort by time even when two recordings start in the same millisecond.
-    this.#lastStartMs = Math.max(Date.now(), this.#lastStartMs + 1);
-    const ref = { name, id: newId(this.#lastStartMs) };
-    const recording = new SpooledRecording(ref, this.#spool.folderOf(ref));
-    const recorder = new Recorder(recording, this.#minFreeBytes, this.#logOf(ref));
-    this.#upload(recording, recorder);
-    return recorder;
+    return this.#record(this.#newRef(name));
+  }
+
+  /** One recording with a multivariant playlist. Gives a recorder for the source, then one for each rung. */
+  startWithRungs(name: string, rungs: readonly string[]): Recorder[] {
+    const ref = this.#newRef(name);
+    return [SOURCE, ...rungs].map((rendition) => this.#record({ ...ref, rendition }));
   }
 
   list(query: RecordingQuery = {}): Promise<RecordingPage> {
-    const spooled = [...this.#jobs.values()].map(({ recording }) => recording);
-    return listRecordings(this.#store, spooled, query);
+    return listRecordings(this.#store, this.spooled, query);
+  }
+
+  async describe(name: string, id: string): Promise<RecordingInfo | undefined> {
+    return isName(name) && isId(id) ? describeRecording(this.#store, this.spooled, { name, id }) : undefined;
   }
 
   /** The newest recording's id. Rejects if only the store could tell, and it does not answer. */
   async latest(name: string): Promise<string | undefined> {
-    const live = [...this.#jobs.values()].findLast(
-      ({ recording }) => recording.name === name && recording.state === 'recording' && !recording.isEmpty,
+    const live = this.spooled.findLast(
+      (each) => each.name === name && each.state === 'recording' && !each.isEmpty,
     );
-    if (live) return live.recording.id;
+    if (live) return live.id;
     const { items, warning } = await this.list({ name, limit: 1 });
     if (warning && items.length === 0) throw new Error(warning);
     return items[0]?.id;
@@ -102,80 +113,86 @@ export class Recordings {
   async read(name: string, path: string, range?: string): Promise<RecordedFile | undefined> {
     const target = parsePublicPath(path);
     if (!target || !isName(name)) return undefined;
-    const ref = { name, id: target.id };
-    const holdings = { ref, spooled: this.#jobs.get(playlistKey(ref))?.recording, store: this.#store };
-    return target.file ? readMedia(holdings, target.file, range) : readPlaylist(holdings, range);
+    const { file, ...place } = target;
+    const holdings = { ref: { name, ...place }, jobs: this.#jobs.of({ name, ...place }), store: this.#store };
+    return file ? readMedia(holdings, file, range) : readPlaylist(holdings, range);
+  }
+
+  /** A recording's poster. The first to ask has it made, and it is then kept with the recording. */
+  async poster(
+    name: string,
+    id: string,
+    make: () => Promise<Buffer | undefined>,
+  ): Promise<Buffer | undefined> {
+    if (!isName(name) || !isId(id)) return undefined;
+    const kept = await this.#store.get(posterKey({ name, id }), undefined).catch(() => undefined);
+    if (kept) return Buffer.isBuffer(kept.body) ? kept.body : buffer(kept.body);
+    const made = await make();
+    // If it cannot be kept, it is made again next time.
+    if (made) await this.#store.put(posterKey({ name, id }), made, HEADERS.poster).catch(() => {});
+    return made;
+  }
+
+  /** False if there is no such recording. Throws RequestError for one that is still being made. */
+  async delete(name: string, id: string): Promise<boolean> {
+    if (!isName(name) || !isId(id)) return false;
+    const isOurs = this.#jobs.of({ name, id }).length > 0;
+    const manifest = isOurs ? undefined : await readManifest(this.#store, { name, id });
+    const isAnothers =
+      typeof manifest === 'object' &&
+      manifest.state === 'recording' &&
+      Date.now() - Date.parse(manifest.updatedAt) < FORSAKEN_MS;
+    if (isOurs || isAnothers) throw new RequestError('conflict', 'It is still being recorded or uploaded.');
+    if (manifest) await removeRecording(this.#store, { name, id });
+    return manifest !== undefined;
+  }
+
+  /** Deletes the recordings that ended before `cutoffMs`. */
+  async expire(cutoffMs: number): Promise<void> {
+    for await (const ref of expiredRecordings(this.#store, cutoffMs)) {
+      if (this.#jobs.of(ref).length > 0) continue;
+      await removeRecording(this.#store, ref);
+      this.#options.log.info({ stream: ref.name, recording: ref.id }, 'recording deleted (record.retention)');
+    }
   }
 
   /** Ends a recording whose server the caller knows to be dead. False if there was nothing to end. */
   async finishAbandoned(name: string, id: string): Promise<boolean> {
-    if (!isName(name) || !isId(id) || this.#jobs.has(playlistKey({ name, id }))) return false;
+    if (!isName(name) || !isId(id) || this.#jobs.of({ name, id }).length > 0) return false;
     return finishAbandoned(this.#store, { name, id });
   }
 
   /** Finishes every recording and waits for uploads. What misses the deadline stays in the spool. */
   close(deadlineMs = 10_000): Promise<void> {
-    this.#closed ??= this.#close(deadlineMs);
+    for (const timer of this.#timers) clearInterval(timer);
+    this.#closed ??= this.#jobs.close(deadlineMs).then(() => this.#store.close());
     return this.#closed;
   }
 
-  async #close(deadlineMs: number): Promise<void> {
-    for (const timer of this.#timers) clearInterval(timer);
-    await this.#sweeping;
-    const jobs = [...this.#jobs.values()];
-    await Promise.all(jobs.map(({ recorder }) => recorder?.finish()));
-
-    const uploads = Promise.all(jobs.map(({ uploaded }) => uploaded));
-    let deadline: NodeJS.Timeout | undefined;
-    const expired = new Promise((resolve) => {
-      deadline = setTimeout(resolve, deadlineMs);
-    });
-    await Promise.race([uploads, expired]);
-    clearTimeout(deadline);
-    const count = this.#jobs.size;
-    if (count > 0) this.#log.warn({ count }, 'recordings remain in the spool; the next start uploads them');
-    this.#stopping.abort();
-    this.#store.close();
-    await uploads;
+  async #beginUpkeep(): Promise<void> {
+    const { retentionMs, log } = this.#options;
+    const every = (ms: number, task: () => unknown): number =>
+      this.#timers.push(setInterval(task, ms).unref());
+    every(TICK_MS, () => this.#jobs.tick());
+    every(SWEEP_MS, () => this.#jobs.sweep());
+    await this.#jobs.sweep();
+    if (retentionMs === undefined) return;
+    const expire = (): Promise<void> =>
+      this.expire(Date.now() - retentionMs).catch((error) =>
+        log.warn({ reason: errorMessage(error) }, 'old recordings were not deleted'),
+      );
+    every(Math.min(EXPIRE_MS, retentionMs), expire);
+    void expire();
   }
 
-  #upload(recording: SpooledRecording, recorder?: Recorder): void {
-    const key = playlistKey(recording);
-    const uploader = new Uploader(recording, this.#store, this.#logOf(recording));
-    const uploaded = uploader.run(this.#stopping.signal).finally(() => this.#jobs.delete(key));
-    this.#jobs.set(key, { recording, recorder, uploaded });
+  #newRef(name: string): RecordingRef {
+    if (!isName(name)) throw new RangeError(`A recording's name must be ${NAME_RULE}.`);
+    // Ids sort by time even when two recordings start in the same millisecond.
+    this.#lastStartMs = Math.max(Date.now(), this.#lastStartMs + 1);
+    return { name, id: newId(this.#lastStartMs) };
   }
 
-  #tick(): void {
-    const nowMs = Date.now();
-    for (const { recorder } of this.#jobs.values()) recorder?.tick(nowMs);
-  }
-
-  /** Marks our part of the spool as in use, and takes on what other processes have left there. */
-  #sweep(): Promise<void> {
-    for (const { recording } of this.#jobs.values()) void recording.touch();
-    this.#sweeping ??= this.#recover()
-      .catch((error) => this.#log.warn({ reason: errorMessage(error) }, 'the spool cannot be read'))
-      .finally(() => {
-        this.#sweeping = undefined;
-      });
-    return this.#sweeping;
-  }
-
-  async #recover(): Promise<void> {
-    const isOurs = (key: string): boolean => this.#jobs.has(key) || this.#unrecoverable.has(key);
-    for (const ref of await this.#spool.claimAbandoned((ref) => isOurs(playlistKey(ref)))) {
-      try {
-        this.#upload(await SpooledRecording.recover(ref, this.#spool.folderOf(ref)));
-        this.#logOf(ref).info('finishing a recording left in the spool');
-      } catch (error) {
-        this.#unrecoverable.add(playlistKey(ref));
-        this.#logOf(ref).error({ reason: errorMessage(error) }, 'a recording in the spool was left as it is');
-      }
-    }
-  }
-
-  #logOf({ name, id }: RecordingRef): Logger {
-    return this.#log.child({ stream: name, recording: id });
+  #record(ref: RecordingRef): Recorder {
+    return this.#jobs.record(ref, this.#options.minFreeBytes ?? 256 * 2 ** 20);
   }
 }

@@ -3,7 +3,7 @@ import { setMaxListeners } from 'node:events';
 import { createReadStream } from 'node:fs';
 import type { Readable } from 'node:stream';
 import { text } from 'node:stream/consumers';
-import { S3 } from '@aws-sdk/client-s3';
+import { type ListObjectsV2Output, S3 } from '@aws-sdk/client-s3';
 import { type Content, rangedContent } from './content.ts';
 import type { ObjectHeaders } from './layout.ts';
 import type { S3Settings } from './s3-settings.ts';
@@ -11,6 +11,8 @@ import type { Store } from './store.ts';
 
 /** Enough that viewers of recordings do not keep uploads waiting for a connection. */
 const AGENT = { keepAlive: true, maxSockets: 512 };
+
+const PARALLEL_DELETES = 32;
 
 /** Loading this module loads the AWS SDK, so it is imported only on demand. */
 export class S3Store implements Store {
@@ -58,7 +60,7 @@ export class S3Store implements Store {
     );
   }
 
-  async putText(key: string, content: string, headers: ObjectHeaders): Promise<void> {
+  async put(key: string, content: string | Buffer, headers: ObjectHeaders): Promise<void> {
     const body = Buffer.from(content);
     await this.#put(key, body, await measure([body]), headers);
   }
@@ -87,22 +89,44 @@ export class S3Store implements Store {
   }
 
   async folders(prefix: string): Promise<string[]> {
-    const request = { Bucket: this.#bucket, Prefix: this.#prefix + prefix, Delimiter: '/' };
     const folders: string[] = [];
-    let token: string | undefined;
-    do {
-      const page = await this.#client.listObjectsV2({ ...request, ContinuationToken: token }, this.#options);
-      for (const { Prefix } of page.CommonPrefixes ?? []) {
-        if (Prefix) folders.push(Prefix.slice(request.Prefix.length, -1));
-      }
-      token = page.NextContinuationToken;
-    } while (token);
+    for await (const { CommonPrefixes = [] } of this.#pages(prefix, '/')) {
+      folders.push(
+        ...CommonPrefixes.flatMap(({ Prefix }) => Prefix?.slice((this.#prefix + prefix).length, -1) ?? []),
+      );
+    }
     return folders;
+  }
+
+  async delete(key: string): Promise<void> {
+    await this.#client.deleteObject(this.#address(key), this.#options);
+  }
+
+  /** One request each: DeleteObjects insists on a checksum that many stores refuse. */
+  async deleteFolder(prefix: string, lastKey: string): Promise<void> {
+    for await (const { Contents = [] } of this.#pages(prefix)) {
+      const keys = Contents.flatMap(({ Key }) => Key?.slice(this.#prefix.length) ?? []).filter(
+        (key) => key !== lastKey,
+      );
+      while (keys.length > 0)
+        await Promise.all(keys.splice(0, PARALLEL_DELETES).map((key) => this.delete(key)));
+    }
+    await this.delete(lastKey);
   }
 
   close(): void {
     this.#closing.abort();
     this.#client.destroy();
+  }
+
+  async *#pages(prefix: string, delimiter?: string): AsyncGenerator<ListObjectsV2Output> {
+    const request = { Bucket: this.#bucket, Prefix: this.#prefix + prefix, Delimiter: delimiter };
+    let token: string | undefined;
+    do {
+      const page = await this.#client.listObjectsV2({ ...request, ContinuationToken: token }, this.#options);
+      yield page;
+      token = page.NextContinuationToken;
+    } while (token);
   }
 
   #address(key: string): { Bucket: string; Key: string } {

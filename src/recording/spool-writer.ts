@@ -97,7 +97,11 @@ export class SpoolWriter {
   async #createJournal(): Promise<FileHandle> {
     await mkdir(this.#recording.folder, { recursive: true });
     const path = this.#recording.pathOf(JOURNAL_FILE);
-    await writeAtomically(path, journalLine({ version: JOURNAL_VERSION }));
+    const { tracks } = this.#recording;
+    await writeAtomically(
+      path,
+      journalLine({ version: JOURNAL_VERSION }) + (tracks ? journalLine({ tracks }) : ''),
+    );
     return open(path, 'a');
   }
 

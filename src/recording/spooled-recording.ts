@@ -1,16 +1,20 @@
 import { rm, utimes } from 'node:fs/promises';
 import { join } from 'node:path';
+import type { Variant } from '../hls/multivariant.ts';
 import { JOURNAL_FILE, replayJournal } from './journal.ts';
 import type { RecordingRef } from './layout.ts';
 import type { Progress } from './manifest.ts';
 import { renderPlaylist } from './playlist.ts';
 import { type Segment, totalOf } from './segment.ts';
+import { measuredVariant, type Tracks } from './variant.ts';
 
 /** What the spool holds of one recording. A writer adds to it; an uploader and viewers follow. */
 export class SpooledRecording implements RecordingRef {
   readonly name: string;
   readonly id: string;
+  readonly rendition: string | undefined;
   readonly folder: string;
+  tracks: Tracks | undefined;
   /** Why the store lacks some of it, for as long as uploads fail. */
   uploadFailure: string | undefined;
   #segments: Segment[] = [];
@@ -20,15 +24,17 @@ export class SpooledRecording implements RecordingRef {
   #waiters: (() => void)[] = [];
 
   static async recover(ref: RecordingRef, folder: string): Promise<SpooledRecording> {
-    const { segments, complete } = await replayJournal(folder);
+    const { segments, complete, tracks } = await replayJournal(folder);
     const recording = new SpooledRecording(ref, folder);
+    recording.tracks = tracks;
     recording.end(complete ? 'complete' : 'interrupted', segments);
     return recording;
   }
 
-  constructor({ name, id }: RecordingRef, folder: string) {
+  constructor({ name, id, rendition }: RecordingRef, folder: string) {
     this.name = name;
     this.id = id;
+    this.rendition = rendition;
     this.folder = folder;
   }
 
@@ -50,8 +56,14 @@ export class SpooledRecording implements RecordingRef {
     return { state: this.#state, durationMs: totalOf(all, 'durationMs'), bytes: totalOf(all, 'bytes') };
   }
 
+  /** Its line in the multivariant playlist, if the recording has one. */
+  get variant(): Variant | undefined {
+    const segments = this.#segments.length > 0 || !this.#growing ? this.#segments : [this.#growing];
+    return this.rendition && this.tracks ? measuredVariant(this.rendition, this.tracks, segments) : undefined;
+  }
+
   get playlist(): string {
-    this.#playlist ??= renderPlaylist(this.id, this.#segments, this.#state !== 'recording');
+    this.#playlist ??= renderPlaylist(this, this.#segments, this.#state !== 'recording');
     return this.#playlist;
   }
 

@@ -4,15 +4,14 @@ import type { Logger } from 'pino';
 import { errorCode, errorMessage } from '../base/errors.ts';
 import { sizeOf } from './journal.ts';
 import { HEADERS, initFile, mediaKey, playlistKey, segmentFile } from './layout.ts';
-import { newManifest, type Progress, writeManifest } from './manifest.ts';
+import type { Progress } from './manifest.ts';
 import { playlistHeaders, renderPlaylist } from './playlist.ts';
 import { type Segment, TARGET_DURATION_MS, totalOf } from './segment.ts';
 import type { SpooledRecording } from './spooled-recording.ts';
 import type { Store } from './store.ts';
+import { Summary } from './summary.ts';
 
 const RETRY = { firstMs: 250, longestMs: 10_000 };
-/** While a show lasts, its manifest is rewritten once for this much media. */
-const MANIFEST_EVERY_MS = 60_000;
 /** While a backlog clears, the playlist is rewritten once for this many segments. */
 const BACKLOG_SEGMENTS = 6;
 /** A playlist that costs more than this share of the media it adds is rewritten half as often. */
@@ -26,13 +25,19 @@ export class Uploader {
   readonly #recording: SpooledRecording;
   readonly #store: Store;
   readonly #log: Logger;
+  readonly #summary: Summary;
   #uploaded = 0;
   #listed = 0;
   #uploadedInit: number | undefined;
   #playlistBytes = 0;
-  #manifestDueMs = 0;
 
-  constructor(recording: SpooledRecording, store: Store, log: Logger) {
+  constructor(
+    recording: SpooledRecording,
+    store: Store,
+    log: Logger,
+    summary = new Summary(recording, store),
+  ) {
+    this.#summary = summary;
     this.#recording = recording;
     this.#store = store;
     this.#log = log;
@@ -94,15 +99,15 @@ export class Uploader {
 
   async #publish(state: Progress['state']): Promise<void> {
     const segments = this.#recording.segments.slice(0, this.#uploaded);
-    const playlist = renderPlaylist(this.#recording.id, segments, state !== 'recording');
-    await this.#store.putText(playlistKey(this.#recording), playlist, playlistHeaders(playlist));
+    const playlist = renderPlaylist(this.#recording, segments, state !== 'recording');
+    await this.#store.put(playlistKey(this.#recording), playlist, playlistHeaders(playlist));
 
-    const durationMs = totalOf(segments, 'durationMs');
-    if (state !== 'recording' || durationMs >= this.#manifestDueMs) {
-      const progress = { state, durationMs, bytes: totalOf(segments, 'bytes') };
-      await writeManifest(this.#store, newManifest(this.#recording, progress));
-      this.#manifestDueMs = durationMs + MANIFEST_EVERY_MS;
-    }
+    const progress = {
+      state,
+      durationMs: totalOf(segments, 'durationMs'),
+      bytes: totalOf(segments, 'bytes'),
+    };
+    await this.#summary.note(this.#recording, progress);
     this.#listed = segments.length;
     this.#playlistBytes = playlist.length;
   }

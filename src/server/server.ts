@@ -22,6 +22,7 @@ import { ReelCache } from '../transcode/reel-cache.ts';
 import { prepareDataDir } from './data-dir.ts';
 import { publishDemo } from './demo.ts';
 import { followChannels } from './follow-channels.ts';
+import { Posters } from './posters.ts';
 import { makeFirstChannel, publishPolicy } from './publish-access.ts';
 import { Streams } from './streams.ts';
 
@@ -61,7 +62,13 @@ export function startServer(settings: Settings, { log, demo }: ServerOptions): P
       allow: relay.allow,
       ca: relay.ca ? await readSettingFile('relay.ca', relay.ca) : undefined,
     });
-    const recordings = await Recordings.open({ dataDir, s3: settings.record.s3, log });
+    const recordings = await Recordings.open({
+      dataDir,
+      s3: settings.record.s3,
+      minFreeBytes: settings.record.minFreeSpace,
+      retentionMs: settings.record.retention === null ? undefined : settings.record.retention * 1000,
+      log,
+    });
     teardown.add(() => recordings.close());
 
     const reelCache = (kind: string, maxBytes: number): ReelCache => {
@@ -90,7 +97,12 @@ export function startServer(settings: Settings, { log, demo }: ServerOptions): P
       log,
     });
 
+    const posters = new Posters(ffmpeg, recordings);
     const delivery = new Delivery({
+      posterOf: async (name, id) => {
+        const keyframe = streams.latest(name)?.latestKeyframe;
+        return id ? posters.ofRecording(name, id) : keyframe && posters.ofKeyframe(name, keyframe);
+      },
       settings,
       showOf: (name) => streams.latest(name),
       recordings,

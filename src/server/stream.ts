@@ -6,8 +6,8 @@ import type { EncoderSource } from '../broadcast/encoder-source.ts';
 import type { Packager } from '../hls/packager.ts';
 import type { Numbering } from '../hls/segment-plan.ts';
 import type { Admitted } from '../ingest/admission.ts';
+import type { VideoPacket } from '../media/packet.ts';
 import { Vitals } from '../media/vitals.ts';
-import type { Recorder } from '../recording/recordings.ts';
 import type { RelayStatus } from '../relay/relay.ts';
 import { adviceFor } from './advice.ts';
 import { Destinations } from './destinations.ts';
@@ -15,11 +15,13 @@ import { FileLoop } from './file-loop.ts';
 import { Filler } from './filler.ts';
 import { Renditions } from './renditions.ts';
 import type { Services } from './services.ts';
+import { Take } from './take.ts';
 
 /** A broadcast wired to its stand-ins and to its outputs: HLS, relays and a recording. */
 export class Stream implements StreamControl {
   readonly name: string;
   readonly broadcast: Broadcast;
+  latestKeyframe: VideoPacket | undefined;
   /** Resolves once the broadcast has ended and every output has its last frame. */
   readonly finished: Promise<void>;
   readonly #services: Services;
@@ -29,10 +31,11 @@ export class Stream implements StreamControl {
   readonly #destinations: Destinations;
   readonly #filler: Filler | undefined;
   #files: FileLoop | undefined;
-  #recorder: Recorder | undefined;
+  #take: Take | undefined;
   /** The latest encoder's admission. */
   #admitted: Admitted | undefined;
   #savedDestinationIds = '';
+  #takesFinished: Promise<unknown> | undefined;
 
   constructor(name: string, numbering: Numbering, shared: Services) {
     const services = { ...shared, log: shared.log.child({ stream: name }) };
@@ -46,14 +49,15 @@ export class Stream implements StreamControl {
     this.#filler = hold > 0 ? new Filler(broadcast, services) : undefined;
 
     broadcast.on('live', (packet) => {
+      if (packet.kind === 'video' && packet.key) this.latestKeyframe = packet;
       this.#vitals.add(packet);
       this.#renditions.write(packet);
       this.#destinations.write(packet);
     });
     broadcast.on('take', (packet) => {
       if (this.#admitted?.record && services.settings.record.enabled)
-        this.#recorder ??= services.recordings.start(name);
-      this.#recorder?.write(packet);
+        this.#take ??= new Take(name, broadcast, services);
+      this.#take?.write(packet);
     });
     broadcast.on('takeEnd', () => this.#endTake());
     const ended = new Promise<void>((resolve) => {
@@ -62,9 +66,9 @@ export class Stream implements StreamControl {
         if (state === 'ended') resolve();
       });
     });
-    this.finished = ended.then(() => {
+    this.finished = ended.then(async () => {
       this.#files?.stop();
-      return this.#destinations.finish(this.#renditions.finish());
+      await Promise.all([this.#destinations.finish(this.#renditions.finish()), this.#takesFinished]);
     });
   }
 
@@ -73,7 +77,7 @@ export class Stream implements StreamControl {
   }
 
   get recordingId(): string | undefined {
-    return this.#recorder?.id;
+    return this.#take?.id;
   }
 
   join(admitted: Admitted, evict: (reason: string) => void): EncoderSource {
@@ -137,7 +141,7 @@ export class Stream implements StreamControl {
       ...adviceFor(this.#vitals, audio, relays.platformsOnSource, this.#services.settings.relay.platforms),
       ...this.#destinations.warnings,
       ...(this.#files?.warnings ?? []),
-      ...[this.#renditions, this.#recorder, this.#filler].flatMap((part) => part?.warning ?? []),
+      ...[this.#renditions, this.#take, this.#filler].flatMap((part) => part?.warning ?? []),
     ];
     return {
       name: this.name,
@@ -149,15 +153,15 @@ export class Stream implements StreamControl {
         : null,
       audio: audio ? { codec: 'aac', sampleRate: audio.sampleRate, channels: audio.channels } : null,
       renditions: this.packager.playlists().map(({ name }) => name),
-      recording: this.#recorder?.id ?? null,
+      recording: this.#take?.id ?? null,
       warnings,
       relays: relays.statuses,
     };
   }
 
   #endTake(): void {
-    void this.#recorder?.finish();
-    this.#recorder = undefined;
+    this.#takesFinished = Promise.all([this.#takesFinished, this.#take?.finish()]);
+    this.#take = undefined;
     if (!this.#files) return;
     // The channel plays on, but not to the places that only this encoder asked for.
     this.#destinations.replace('publisher', []);

@@ -36,6 +36,8 @@ export class VideoTranscoder {
   #history: Frame[] = [];
   #historyBytes = 0;
   #interval = 0;
+  #latestPts = -Infinity;
+  #isCutting = false;
   #run: EncodeRun | undefined;
   #restartAtMs = 0;
   #failures = 0;
@@ -56,7 +58,11 @@ export class VideoTranscoder {
 
   /** The rungs get a keyframe wherever the source has one, and wherever `startsSegment` is set. */
   write(packet: VideoPacket, startsSegment: boolean): void {
-    if (packet.key || startsSegment) this.#interval++;
+    // A cut between reordered pictures falls on another frame in a rung, so all of them become keyframes.
+    const isReordered = packet.dts + packet.cts < this.#latestPts;
+    this.#latestPts = Math.max(this.#latestPts, packet.dts + packet.cts);
+    this.#isCutting = isReordered && (startsSegment || this.#isCutting);
+    if (packet.key || startsSegment || this.#isCutting) this.#interval++;
     this.#remember({ packet, interval: this.#interval });
 
     const run = this.#run;

@@ -16,7 +16,7 @@ async function simulate({ hours, keyframeSeconds, kbps }) {
   let [storedSegments, unlistedMs] = [0, 0];
   const store = {
     putFile: async () => cost.puts++,
-    async putText(key, text) {
+    async put(key, text) {
       cost.puts++;
       cost.textBytes += text.length;
       if (key.endsWith('.m3u8')) unlistedMs = 0;

@@ -1,0 +1,59 @@
+import { z } from 'zod';
+import type { Variant } from '../hls/multivariant.ts';
+import { FrameRateMeter } from '../media/frame-rate.ts';
+import type { AudioFormat, Packet, VideoFormat } from '../media/packet.ts';
+import { type Segment, TARGET_DURATION_MS, totalOf } from './segment.ts';
+
+/** What a multivariant playlist says of a rendition's tracks. */
+export const tracksSchema = z.object({
+  codecs: z.array(z.string()).readonly(),
+  picture: z.object({ width: z.number(), height: z.number(), frameRate: z.number() }).optional(),
+});
+export type Tracks = z.infer<typeof tracksSchema>;
+
+export const variantSchema = tracksSchema.extend({
+  name: z.string(),
+  bandwidth: z.number(),
+  averageBandwidth: z.number(),
+  independent: z.boolean(),
+});
+
+export function measuredVariant(name: string, tracks: Tracks, segments: readonly Segment[]): Variant {
+  const averageBandwidth = Math.ceil(
+    (totalOf(segments, 'bytes') * 8000) / (totalOf(segments, 'durationMs') || 1),
+  );
+  const bandwidth = segments
+    .filter(({ durationMs }) => durationMs >= TARGET_DURATION_MS / 2)
+    .reduce(
+      (peak, { bytes, durationMs }) => Math.max(peak, Math.ceil((bytes * 8000) / durationMs)),
+      averageBandwidth,
+    );
+  return { name, ...tracks, bandwidth, averageBandwidth, independent: false };
+}
+
+/** Learns a rendition's tracks from its first packets. */
+export class TrackNotes {
+  #video: VideoFormat | undefined;
+  #audio: AudioFormat | undefined;
+  readonly #frameRate = new FrameRateMeter();
+
+  get tracks(): Tracks {
+    const [video, frameRate = 30] = [this.#video, this.#frameRate.rate];
+    return {
+      codecs: [video, this.#audio].flatMap((format) => format?.codecString ?? []),
+      picture: video && {
+        width: Math.round(video.width * video.pixelAspect),
+        height: video.height,
+        frameRate,
+      },
+    };
+  }
+
+  add(packet: Packet): void {
+    if (packet.kind === 'audio') this.#audio = packet.format;
+    else {
+      this.#video = packet.format;
+      this.#frameRate.add(packet.dts);
+    }
+  }
+}
