@@ -1,8 +1,19 @@
 import { loadWebAssets } from '../base/web-assets.ts';
 import { CacheControl, content, notFound, type Reply } from './reply.ts';
 
-const POLICY =
-  "default-src 'none'; script-src 'self'; style-src 'self'; connect-src 'self'; media-src 'self' blob:; img-src 'self' data:; worker-src blob:; base-uri 'none'";
+/** No frame-ancestors: the page is made to be embedded. */
+const POLICY = [
+  "default-src 'none'",
+  "script-src 'self'",
+  // media-chrome's elements each carry a style element in their shadow root.
+  "style-src 'self' 'unsafe-inline'",
+  "style-src-attr 'none'",
+  "connect-src 'self'",
+  "media-src 'self' blob:",
+  "img-src 'self' data:",
+  "base-uri 'none'",
+  "form-action 'none'",
+].join('; ');
 
 /** What a live stream's page can be told up front. */
 export interface LiveSnapshot {
@@ -17,17 +28,23 @@ export class WatchPage {
   readonly #assets = loadWebAssets('watch');
 
   /** `name` is a valid name, so it needs no escaping. */
-  page(name: string, _live: LiveSnapshot | undefined): Reply {
+  page(name: string, live: LiveSnapshot | undefined): Reply {
     const { script, styles } = this.#assets;
+    const data = JSON.stringify({ name, ...live }).replaceAll('<', '\\u003c');
     const html = `<!doctype html>
 <html lang="en">
 <meta charset="utf-8">
-<meta name="viewport" content="width=device-width, initial-scale=1">
+<meta name="viewport" content="width=device-width, initial-scale=1, viewport-fit=cover">
+<meta name="theme-color" content="#070b12">
+<meta name="referrer" content="same-origin">
 <title>${name}</title>
 <link rel="icon" href="data:,">
 <link rel="stylesheet" href="../_assets/${styles.file}">
-<video controls autoplay muted playsinline></video>
-<p role="status"></p>
+<img id="poster" alt="" hidden>
+<media-controller nomutedpref novolumepref nosubtitleslangpref>
+<video slot="media" tabindex="-1" muted playsinline></video>
+</media-controller>
+<script type="application/json" id="page-data">${data}</script>
 <script src="../_assets/${script.file}"></script>
 </html>
 `;

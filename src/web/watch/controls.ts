@@ -1,0 +1,76 @@
+import 'media-chrome/media-controller.js';
+import 'media-chrome/media-control-bar.js';
+import 'media-chrome/media-play-button.js';
+import 'media-chrome/media-seek-backward-button.js';
+import 'media-chrome/media-mute-button.js';
+import 'media-chrome/media-volume-range.js';
+import 'media-chrome/media-time-display.js';
+import 'media-chrome/media-time-range.js';
+import 'media-chrome/media-captions-button.js';
+import 'media-chrome/media-pip-button.js';
+import 'media-chrome/media-fullscreen-button.js';
+import 'media-chrome/media-loading-indicator.js';
+import 'media-chrome/dist/menu/media-chrome-menu.js';
+import 'media-chrome/dist/menu/media-chrome-menu-item.js';
+import 'media-chrome/dist/menu/media-chrome-menu-button.js';
+import { find, setText } from './dom.ts';
+import { CONTROLS, NOTICE } from './markup.ts';
+import { renderNotice } from './notice.ts';
+import type { Options } from './options.ts';
+import type { Player } from './player.ts';
+import { QualityMenu } from './quality-menu.ts';
+import { renderStats } from './stats.ts';
+
+const RENDER_MS = 500;
+
+export function mountControls(player: Player, video: HTMLVideoElement, options: Options): void {
+  const controller = find('media-controller');
+  controller.insertAdjacentHTML('beforeend', CONTROLS);
+  controller.insertAdjacentHTML('afterend', NOTICE);
+  for (const heading of document.querySelectorAll('h1')) heading.textContent = document.title;
+  const qualityMenu = new QualityMenu(player);
+  const [stats, live, unmute] = [find('#stats'), find('#live'), find('#unmute')];
+  stats.hidden = !options.stats;
+
+  function render(): void {
+    const { state, playback, recordingId } = player;
+    const isAtEdge = state === 'live' && playback?.isAtLiveEdge === true;
+    document.body.dataset.state = state;
+    document.body.classList.toggle('sound-only', video.readyState > 0 && video.videoHeight === 0);
+    live.hidden = state !== 'live' && state !== 'rewound';
+    live.classList.toggle('at-edge', isAtEdge);
+    setText(live, isAtEdge ? 'Live' : 'Go live');
+    find('#from-start').hidden = state !== 'live' || !recordingId;
+    find('#show-stats').setAttribute('aria-pressed', `${!stats.hidden}`);
+    unmute.hidden ||= !video.muted;
+    if (!stats.hidden) renderStats(stats, video, playback?.stats ?? {});
+    qualityMenu.render();
+    renderNotice(player);
+  }
+
+  const actions: Record<string, () => void> = {
+    '#live': () => player.goLive(),
+    '#from-start': () => player.replay(),
+    '#replay': () => player.replay(),
+    '#show-stats': () => stats.toggleAttribute('hidden'),
+    '#unmute': () => {
+      video.muted = false;
+    },
+  };
+  for (const [selector, act] of Object.entries(actions)) {
+    find(selector).addEventListener('click', () => {
+      act();
+      render();
+    });
+  }
+  // The controller hears keys only while it has the focus, which at first nothing has.
+  addEventListener('keydown', ({ key, target }) => {
+    if (target !== document.body || key === 'Tab') return;
+    video.focus();
+    controller.dispatchEvent(new KeyboardEvent('keydown', { key }));
+  });
+
+  player.onChange = render;
+  setInterval(render, RENDER_MS);
+  render();
+}

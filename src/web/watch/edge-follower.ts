@@ -1,0 +1,87 @@
+import type Hls from 'hls.js';
+import { JUMP_ERROR, LatencyGovernor } from './latency-governor.ts';
+import { bufferedAhead, play } from './playback.ts';
+
+const now = (): number => performance.now() / 1000;
+
+/**
+ * Holds the video at its target latency, until the viewer pauses or rewinds.
+ * hls.js's own catch-up needs over a second of buffer, which is more than our whole target.
+ */
+export class EdgeFollower {
+  isFollowing = true;
+  readonly #hls: Hls;
+  readonly #video: HTMLVideoElement;
+  readonly #governor: LatencyGovernor;
+  #position = 0;
+  /** Waiting just after a start or a seek says nothing about the network. */
+  #steadyFrom = Infinity;
+
+  constructor(hls: Hls, video: HTMLVideoElement, goal: number, signal: AbortSignal) {
+    this.#hls = hls;
+    this.#video = video;
+    this.#governor = new LatencyGovernor(goal);
+    const on = (event: keyof HTMLMediaElementEventMap, listener: () => void): void =>
+      video.addEventListener(event, listener, { signal });
+    on('timeupdate', () => this.#steer());
+    on('seeking', () => this.#onSeeking());
+    on('playing', () => {
+      this.#steadyFrom = Math.min(this.#steadyFrom, now() + 0.5);
+    });
+    on('waiting', () => {
+      if (this.isFollowing && now() > this.#steadyFrom) this.#governor.stalled(now());
+    });
+    on('pause', () => this.#leave());
+    on('play', () => {
+      this.isFollowing ||= this.#behind < JUMP_ERROR;
+    });
+  }
+
+  get target(): number {
+    return this.#governor.target(now());
+  }
+
+  goLive(): void {
+    this.isFollowing = true;
+    if (this.#behind > 0) this.#jump();
+    play(this.#video);
+  }
+
+  get #behind(): number {
+    return (this.#hls.liveSyncPosition ?? Infinity) - this.#video.currentTime;
+  }
+
+  #jump(): void {
+    this.#video.currentTime = this.#hls.liveSyncPosition ?? this.#video.currentTime;
+  }
+
+  #leave(): void {
+    this.isFollowing = false;
+    this.#video.playbackRate = 1;
+  }
+
+  /** hls.js seeks too, over holes and back into the window, but only forwards. */
+  #onSeeking(): void {
+    this.#steadyFrom = Infinity;
+    if (this.#behind < JUMP_ERROR) this.isFollowing = !this.#video.paused || this.isFollowing;
+    else if (this.#video.currentTime < this.#position) this.#leave();
+  }
+
+  #steer(): void {
+    const video = this.#video;
+    if (video.seeking) return;
+    this.#position = video.currentTime;
+    if (!this.isFollowing || video.paused) return;
+    this.#hls.targetLatency = this.target;
+    // While the stream itself is held up, its edge only seems to run away.
+    const details = this.#hls.latestLevelDetails;
+    const isMoving = details?.live && details.age < 2 * (details.partTarget || details.targetduration);
+    const action = isMoving ? this.#governor.steer(this.#hls.latency, now()) : 1;
+    if (action === 'jump') {
+      this.#jump();
+      return;
+    }
+    const rate = action > 1 && bufferedAhead(video) < this.target / 2 ? 1 : action;
+    if (video.playbackRate !== rate) video.playbackRate = rate;
+  }
+}
