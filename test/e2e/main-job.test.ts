@@ -1,5 +1,4 @@
 import { expect, test } from 'vitest';
-import { openPage, videoState } from '../support/browser.ts';
 import { clip } from '../support/clips.ts';
 import { publishFile } from '../support/encoder.ts';
 import { startHeadwater } from '../support/headwater.ts';
@@ -80,17 +79,6 @@ test('one publish becomes a ladder, three relays and a recording, with every fra
     expect(averageBandwidth).toBeLessThanOrEqual(bandwidth);
   }
   expect([...whileLive, server.output].join()).not.toContain('SECRET');
-});
-
-test('the watch page waits for the show, then plays it', async () => {
-  const { path } = await clip({ seconds: 7, size: '320x180' });
-  const server = await startHeadwater();
-  const page = await openPage(`${server.http}/show/`);
-  await page.getByText('Not live yet').waitFor();
-  publishFile(path, `${server.publish}/show`, { loop: true });
-  await until(async () => (await videoState(page)).frames > 45);
-  expect(await videoState(page)).toMatchObject({ videoHeight: 180, paused: false, muted: true });
-  expect(page.problems).toEqual([]);
 });
 
 test('a portrait source keeps its shape, and is named by its shorter side', async () => {

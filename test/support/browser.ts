@@ -1,9 +1,13 @@
 import { chromium } from 'playwright-core';
 import { onTestFinished } from 'vitest';
 import { requireProgram } from '../../scripts/setup/find-program.ts';
+import { until } from './processes.ts';
 
-/** A page in headless Chromium. `page.problems` collects script errors and policy violations. */
-export async function openPage(url, contextOptions = {}) {
+/**
+ * A page in headless Chromium. `page.problems` collects script errors and policy violations.
+ * `initScript` runs before the page's own scripts.
+ */
+export async function openPage(url, { initScript, ...contextOptions } = {}) {
   const browser = await chromium.launch({
     executablePath: requireProgram('chromium'),
     args: ['--disable-gpu', '--disable-quic', '--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1'],
@@ -16,6 +20,7 @@ export async function openPage(url, contextOptions = {}) {
     'console',
     (message) => /Content Security Policy/.test(message.text()) && problems.push(message.text()),
   );
+  if (initScript) await page.addInitScript(initScript);
   await page.goto(url);
   return Object.assign(page, { problems });
 }
@@ -33,3 +38,23 @@ export const videoState = (page) =>
       frames: video.getVideoPlaybackQuality().totalVideoFrames,
     };
   });
+
+/** Waits until the video is as `isWanted` says, and has then played for a second in that state. */
+export async function untilPlaying(page, isWanted = () => true) {
+  let first: Awaited<ReturnType<typeof videoState>> | undefined;
+  return until(async () => {
+    const state = await videoState(page);
+    if (state.paused || !isWanted(state)) first = undefined;
+    else if (!first || state.currentTime < first.currentTime) first = state;
+    else {
+      const hasPictures = state.videoHeight === 0 || state.frames > first.frames + 15;
+      return state.currentTime > first.currentTime + 1 && hasPictures && state;
+    }
+  });
+}
+
+/** Wakes the controls, as a viewer's hand does, and presses one. */
+export async function press(page, name, role = 'button') {
+  await page.locator('media-controller').hover();
+  await page.getByRole(role, { name, exact: true }).click();
+}

@@ -77,11 +77,14 @@ export class EdgeFollower {
     const details = this.#hls.latestLevelDetails;
     const isMoving = details?.live && details.age < 2 * (details.partTarget || details.targetduration);
     const action = isMoving ? this.#governor.steer(this.#hls.latency, now()) : 1;
-    if (action === 'jump') {
+    const ahead = bufferedAhead(video);
+    // A jump past the buffer, or straight after another, would trade lateness for a frozen picture.
+    if (action === 'jump' && ahead > this.#behind && now() > this.#steadyFrom) {
       this.#jump();
       return;
     }
-    const rate = action > 1 && bufferedAhead(video) < this.target / 2 ? 1 : action;
+    const wanted = action === 'jump' ? 1 : action;
+    const rate = wanted > 1 && ahead < this.target / 2 ? 1 : wanted;
     if (video.playbackRate !== rate) video.playbackRate = rate;
   }
 }

@@ -1,8 +1,9 @@
-import Hls, { type HlsConfig, type Level } from 'hls.js';
+import Hls, { type HlsConfig } from 'hls.js';
 import { EdgeFollower } from './edge-follower.ts';
 import type { Options } from './options.ts';
 import { bufferedAhead, type Playback, type PlaybackRequest, type PlaybackStats, play } from './playback.ts';
 import { playlistLoader } from './playlist-loader.ts';
+import { RenditionChooser } from './rendition-chooser.ts';
 
 const CONFIG: Partial<HlsConfig> = {
   autoStartLoad: false,
@@ -14,14 +15,13 @@ const CONFIG: Partial<HlsConfig> = {
   captionsTextTrack1Label: 'Captions',
 };
 
-const nameOf = ({ uri }: Level): string => /([^/]+)\/index\.m3u8/.exec(uri)?.[1] ?? '';
-
 /** Plays through Media Source Extensions. */
 export class HlsPlayback implements Playback {
   readonly #hls: Hls;
   readonly #video: HTMLVideoElement;
   readonly #stopped = new AbortController();
   #follower: EdgeFollower | undefined;
+  #chooser: RenditionChooser | undefined;
 
   constructor(video: HTMLVideoElement, request: PlaybackRequest, options: Options) {
     const { url, position, playlists, onEnded, onFailed } = request;
@@ -35,11 +35,8 @@ export class HlsPlayback implements Playback {
     this.#hls = hls;
     this.#video = video;
 
-    hls.once(Hls.Events.MANIFEST_PARSED, (_, { firstLevel }) => {
-      // The server lists first what suits this device.
-      const chosen = this.#levelOf(options.quality);
-      hls.startLevel = chosen < 0 ? firstLevel : chosen;
-      if (chosen >= 0) hls.loadLevel = chosen;
+    hls.once(Hls.Events.MANIFEST_PARSED, () => {
+      this.#chooser = new RenditionChooser(hls, options.quality, signal);
       hls.startLoad(position);
     });
     hls.once(Hls.Events.LEVEL_UPDATED, () => {
@@ -48,12 +45,7 @@ export class HlsPlayback implements Playback {
       hls.targetLatency = Math.max(goal, options.startBuffer);
       this.#follower = new EdgeFollower(hls, video, goal, signal);
     });
-    const startWhenBuffered = (): void => {
-      if (bufferedAhead(video) < options.startBuffer && !hls.bufferedToEnd) return;
-      hls.off(Hls.Events.FRAG_BUFFERED, startWhenBuffered);
-      play(video);
-    };
-    hls.on(Hls.Events.FRAG_BUFFERED, startWhenBuffered);
+    this.#playWhenReady(options.startBuffer);
     hls.on(Hls.Events.MEDIA_ENDED, onEnded);
     hls.on(Hls.Events.ERROR, (_, { fatal }) => fatal && queueMicrotask(onFailed));
     hls.attachMedia(video);
@@ -61,7 +53,7 @@ export class HlsPlayback implements Playback {
   }
 
   get renditions(): string[] {
-    return this.#hls.levels.map(nameOf).reverse();
+    return this.#chooser?.names ?? [];
   }
 
   get isAtLiveEdge(): boolean {
@@ -77,8 +69,7 @@ export class HlsPlayback implements Playback {
   }
 
   choose(rendition: string | undefined): void {
-    // At the edge the buffer is too short to be worth replacing.
-    this.#hls[this.isAtLiveEdge ? 'loadLevel' : 'nextLevel'] = this.#levelOf(rendition);
+    this.#chooser?.choose(rendition);
   }
 
   goLive(): void {
@@ -91,8 +82,17 @@ export class HlsPlayback implements Playback {
     this.#video.playbackRate = 1;
   }
 
-  /** -1 is also hls.js's word for automatic. */
-  #levelOf(rendition: string | undefined): number {
-    return this.#hls.levels.findIndex((level) => nameOf(level) === rendition);
+  /** Played before hls.js has sought its start position, the video would start at the first byte it has. */
+  #playWhenReady(startBuffer: number): void {
+    const [hls, video] = [this.#hls, this.#video];
+    const tryToPlay = (): void => {
+      const isPositioned = video.currentTime > 0 || video.readyState >= video.HAVE_FUTURE_DATA;
+      if (!isPositioned || (bufferedAhead(video) < startBuffer && !hls.bufferedToEnd)) return;
+      hls.off(Hls.Events.FRAG_BUFFERED, tryToPlay);
+      video.removeEventListener('canplay', tryToPlay);
+      play(video);
+    };
+    hls.on(Hls.Events.FRAG_BUFFERED, tryToPlay);
+    video.addEventListener('canplay', tryToPlay, { signal: this.#stopped.signal });
   }
 }

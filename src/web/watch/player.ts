@@ -128,7 +128,7 @@ export class Player {
 
     let [position, stillSeconds] = [0, 0];
     const watchdog = setInterval(() => {
-      const isResting = video.paused && video.readyState > video.HAVE_NOTHING;
+      const isResting = video.paused && video.readyState >= video.HAVE_CURRENT_DATA;
       stillSeconds = isResting || video.currentTime !== position ? 0 : stillSeconds + 1;
       position = video.currentTime;
       if (stillSeconds >= STUCK_SECONDS) request.onFailed();
