@@ -15,6 +15,9 @@ const SOURCES = {
   'fps-2997': { rate: '30000/1001', gop: 60 },
   'fps-50': { rate: 50, gop: 100 },
   'fps-60': { rate: 60, gop: 120 },
+  'variable-rate': {
+    args: ['-vf', "select='lt(mod(t,3),1)+not(mod(n,3))*lt(mod(t,3),2)+not(mod(n,7))'", '-vsync', 'vfr'],
+  },
   'gop-250': { gop: 250 },
   'scene-cuts': { gop: 250, args: ['-force_key_frames', '0.7,1.1,4.3,4.5,7.9,8.4,13.3,14,19.1'] },
   'audio-only': { video: false },

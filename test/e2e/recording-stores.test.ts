@@ -5,7 +5,7 @@ import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { SetupError } from '../../src/base/errors.ts';
 import { Secret } from '../../src/base/secret.ts';
 import { FolderStore } from '../../src/recording/folder-store.ts';
-import { newId } from '../../src/recording/layout.ts';
+import { HEADERS, newId } from '../../src/recording/layout.ts';
 import { newManifest, writeManifest } from '../../src/recording/manifest.ts';
 import { S3Store } from '../../src/recording/s3-store.ts';
 import { startS3 } from '../support/ceph.ts';
@@ -124,6 +124,39 @@ describe.each([
     const { counts } = await play(other, id);
     expect(counts.errors).toBe('');
     expect(counts.video / 30).toBeGreaterThan(shape.seconds - 2.5);
+  });
+
+  test('deleting and retention remove a whole recording, but never a live one or anything beside it', async () => {
+    const { options, openStore, openElsewhere } = await prepare();
+    const [recordings, other, store] = [
+      await openRecordings(options),
+      await openElsewhere(),
+      await openStore(),
+    ];
+    const [deleted, expired] = [await record(recordings, packets), await record(recordings, packets)];
+    const live = recordings.start('show');
+    for (const packet of packets) live.write(packet);
+    await expect
+      .poll(async () => (await recordings.list()).items.map(({ state }) => state))
+      .toEqual(['recording', 'ready', 'ready']);
+    await expect.poll(async () => (await other.describe('show', live.id))?.state).toBe('recording');
+    const bystanders = [
+      `show/vod-${deleted}x/keep`,
+      'show/notes.txt',
+      `nested/show/vod-${expired}/manifest.json`,
+    ];
+    for (const key of bystanders) await store.put(key, 'keep', HEADERS.manifest);
+
+    for (const each of [recordings, other])
+      await expect(each.delete('show', live.id)).rejects.toThrow('still being recorded');
+    expect([await other.delete('show', deleted), await other.delete('show', deleted)]).toEqual([true, false]);
+    await other.expire(Date.now() - 3_600_000);
+    expect((await other.list()).items.map(({ id }) => id)).toEqual([live.id, expired]);
+    await other.expire(Date.now() + 1000);
+
+    expect((await store.folders('show/')).sort()).toEqual([`vod-${deleted}x`, `vod-${live.id}`]);
+    expect(await store.getText(`show/vod-${expired}.m3u8`)).toBeUndefined();
+    for (const key of bystanders) expect(await store.getText(key)).toBe('keep');
   });
 
   test('ranges are honoured, and nothing but a recording is served', async () => {
