@@ -14,6 +14,7 @@ log:
 rtmp:
   host: 127.0.0.1
   port: 1935
+  trustedProxies: null # who may send PROXY protocol; null is nobody, or in a cluster loopback and its proxies
   tls: null # also take RTMPS; SIGHUP reloads the files
   # tls: { port: 1936, cert: fullchain.pem, key: privkey.pem }
 http:
@@ -27,8 +28,8 @@ admin:
   token: null # null makes one, and keeps it in dataDir/admin-token
 
 auth:
-  publish: auto # open | keys | webhook; auto is open only while rtmp.host is loopback, else keys
-  secret: null # signs webhooks; null makes one, and keeps it in dataDir/secret
+  publish: auto # open | keys | webhook; auto is open only on loopback outside a cluster, else keys
+  secret: null # signs webhooks and cluster traffic; a lone server makes one, and keeps it in dataDir/secret
   webhook: null # asked about each publish when `publish` is webhook
   # webhook:
   #   url: https://example.com/may-publish
@@ -133,3 +134,25 @@ record:
   #   forcePathStyle: false
   #   accessKeyId: ... # without these two, the AWS SDK finds credentials in its usual places
   #   secretAccessKey: ...
+
+cluster: null # null is one server on its own
+# cluster:
+#   redis: redis://:password@10.0.0.5:6379/0 # rediss:// for TLS
+#   sentinel: { name: mymaster, others: [10.0.0.6:26379], password: ... } # the URL then names a Sentinel
+#   ca: null # the authority of Redis's certificate, if it is private
+#   prefix: headwater # of every key, so that fleets can share a Redis
+#   advertise: auto # the address at which other nodes reach this one
+#   port: 0 # for traffic between nodes, on rtmp.host; 0 picks a free one
+#   capacity: 20 # streams that this server takes
+#   drainTime: 20 # how long a draining server waits for its broadcasts before handing them over
+
+# For `headwater origin`.
+origin:
+  host: 0.0.0.0
+  port: 8081
+
+# For `headwater proxy`.
+proxy:
+  host: 0.0.0.0
+  port: 1935
+  healthPort: 8082

@@ -1,5 +1,7 @@
 import { z } from 'zod';
+import { originSettings } from './origin.ts';
 import { platforms } from './platforms.ts';
+import { proxySettings } from './proxy.ts';
 import {
   bitrate,
   byteSize,
@@ -38,110 +40,129 @@ const device = (screen: number) =>
   section({ screen: count(16).default(screen), maxHeight: count(16).nullable().default(null) });
 
 /** Every setting, for the file, the environment and flags alike. config/headwater.yaml explains each. */
-export const settingsSchema = z.strictObject({
-  dataDir: text.default('./data'),
-  ffmpeg: text.default('ffmpeg'),
-  log: section({ level: z.enum(['debug', 'info', 'warn', 'error', 'silent']).default('info') }),
-  rtmp: section({
-    host: host.default(LOOPBACK),
-    port: port.default(1935),
-    tls: optionalSection({ port: port.default(1936), cert: text, key: text }),
-  }),
-  http: section({
-    host: host.default(LOOPBACK),
-    port: port.default(8000),
-    tls: optionalSection({ cert: text, key: text }),
-    publicUrl: url('https', 'http')
-      .refine((value) => !/[\s"'<>?#]/.test(value), 'must hold no spaces, quotes or query')
-      .nullable()
-      .default(null),
-  }),
-  admin: section({
-    host: host.default(LOOPBACK),
-    port: port.default(8080),
-    token: secret.nullable().default(null),
-  }),
-  auth: section({
-    publish: z.enum(['auto', 'open', 'keys', 'webhook']).default('auto'),
-    secret: secret.nullable().default(null),
-    webhook: optionalSection({
-      url: secretOf(url('https', 'http')),
-      secret: secret.optional(),
-      timeout: seconds(0.1, 15).default(3),
+export const settingsSchema = z
+  .strictObject({
+    dataDir: text.default('./data'),
+    ffmpeg: text.default('ffmpeg'),
+    log: section({ level: z.enum(['debug', 'info', 'warn', 'error', 'silent']).default('info') }),
+    rtmp: section({
+      host: host.default(LOOPBACK),
+      port: port.default(1935),
+      trustedProxies: list(network).nullable().default(null),
+      tls: optionalSection({ port: port.default(1936), cert: text, key: text }),
     }),
-  }).refine(({ publish, webhook }) => publish !== 'webhook' || webhook, {
-    path: ['publish'],
-    message: 'is webhook, so auth.webhook.url must be set',
-  }),
-  ingest: section({ hold: seconds(0, 86_400).default(20), filler: text.nullable().default(null) }),
-  files: section({
-    folder: text.nullable().default(null),
-    width: count(16, 8192).default(1280),
-    height: count(16, 8192).default(720),
-    frameRate: count(1, 120).default(30),
-    bitrate: bitrate.prefault('3000k'),
-    cacheSize: byteSize.prefault('50GiB'),
-  }),
-  limits: section({
-    handshakeTime: seconds(0.1, 600).default(10),
-    publishTime: seconds(0.1, 600).default(20),
-    bytesBeforeAdmission: byteSize.prefault('64KiB'),
-    messageSize: byteSize.prefault('8MiB'),
-    chunkStreams: count(4).default(64),
-    amfDepth: count(2, 256).default(32),
-    pictureSize: count(16).default(8192),
-    bitrate: bitrate.prefault('200M'),
-    connectionsPerAddress: count(1).default(2000),
-    failedKeysPerMinute: count(1).default(20),
-    streams: count(1).default(1000),
-  }),
-  ladder,
-  transcode: section({
-    preset: z.enum(['ultrafast', 'superfast', 'veryfast', 'faster', 'fast', 'medium']).default('superfast'),
-  }),
-  hls: section({
-    container: z.enum(['cmaf', 'ts']).default('cmaf'),
-    encryption: z.enum(['none', 'aes-128']).default('none'),
-    segment: seconds(0.5, 20).default(2),
-    part: seconds(0, 5).default(0.2),
-    window: seconds(1, 86_400).default(60),
-  })
-    .refine(({ part, segment }) => part === 0 || (part >= 0.05 && part <= segment / 2), {
-      path: ['part'],
-      message: 'must be 0, or from 0.05 seconds to half of hls.segment',
+    http: section({
+      host: host.default(LOOPBACK),
+      port: port.default(8000),
+      tls: optionalSection({ cert: text, key: text }),
+      publicUrl: url('https', 'http')
+        .refine((value) => !/[\s"'<>?#]/.test(value), 'must hold no spaces, quotes or query')
+        .nullable()
+        .default(null),
+    }),
+    admin: section({
+      host: host.default(LOOPBACK),
+      port: port.default(8080),
+      token: secret.nullable().default(null),
+    }),
+    auth: section({
+      publish: z.enum(['auto', 'open', 'keys', 'webhook']).default('auto'),
+      secret: secret.nullable().default(null),
+      webhook: optionalSection({
+        url: secretOf(url('https', 'http')),
+        secret: secret.optional(),
+        timeout: seconds(0.1, 15).default(3),
+      }),
+    }).refine(({ publish, webhook }) => publish !== 'webhook' || webhook, {
+      path: ['publish'],
+      message: 'is webhook, so auth.webhook.url must be set',
+    }),
+    ingest: section({ hold: seconds(0, 86_400).default(20), filler: text.nullable().default(null) }),
+    files: section({
+      folder: text.nullable().default(null),
+      width: count(16, 8192).default(1280),
+      height: count(16, 8192).default(720),
+      frameRate: count(1, 120).default(30),
+      bitrate: bitrate.prefault('3000k'),
+      cacheSize: byteSize.prefault('50GiB'),
+    }),
+    limits: section({
+      handshakeTime: seconds(0.1, 600).default(10),
+      publishTime: seconds(0.1, 600).default(20),
+      bytesBeforeAdmission: byteSize.prefault('64KiB'),
+      messageSize: byteSize.prefault('8MiB'),
+      chunkStreams: count(4).default(64),
+      amfDepth: count(2, 256).default(32),
+      pictureSize: count(16).default(8192),
+      bitrate: bitrate.prefault('200M'),
+      connectionsPerAddress: count(1).default(2000),
+      failedKeysPerMinute: count(1).default(20),
+      streams: count(1).default(1000),
+    }),
+    ladder,
+    transcode: section({
+      preset: z.enum(['ultrafast', 'superfast', 'veryfast', 'faster', 'fast', 'medium']).default('superfast'),
+    }),
+    hls: section({
+      container: z.enum(['cmaf', 'ts']).default('cmaf'),
+      encryption: z.enum(['none', 'aes-128']).default('none'),
+      segment: seconds(0.5, 20).default(2),
+      part: seconds(0, 5).default(0.2),
+      window: seconds(1, 86_400).default(60),
     })
-    .refine(({ container, encryption }) => container === 'ts' || encryption === 'none', {
-      path: ['encryption'],
-      message: 'needs hls.container: ts',
+      .refine(({ part, segment }) => part === 0 || (part >= 0.05 && part <= segment / 2), {
+        path: ['part'],
+        message: 'must be 0, or from 0.05 seconds to half of hls.segment',
+      })
+      .refine(({ container, encryption }) => container === 'ts' || encryption === 'none', {
+        path: ['encryption'],
+        message: 'needs hls.container: ts',
+      }),
+    devices: section({
+      startBitrate: bitrate.prefault('4M'),
+      desktop: device(720),
+      phone: device(480),
+      tablet: device(720),
+      tv: device(1080),
     }),
-  devices: section({
-    startBitrate: bitrate.prefault('4M'),
-    desktop: device(720),
-    phone: device(480),
-    tablet: device(720),
-    tv: device(1080),
-  }),
-  relay: section({
-    platforms,
-    max: count(0).default(20),
-    allow: list(network).default([]),
-    ca: text.nullable().default(null),
-  }),
-  record: section({
-    enabled: toggle.default(true),
-    renditions: z.enum(['source', 'all']).default('source'),
-    retention: seconds(1).nullable().default(null),
-    minFreeSpace: byteSize.prefault('256MiB'),
-    s3: optionalSection({
-      bucket: text,
-      prefix: z.union([z.literal(''), text]).default(''),
-      region: text.optional(),
-      endpoint: url('https', 'http').optional(),
-      forcePathStyle: toggle.default(false),
-      accessKeyId: text.optional(),
-      secretAccessKey: secret.optional(),
+    relay: section({
+      platforms,
+      max: count(0).default(20),
+      allow: list(network).default([]),
+      ca: text.nullable().default(null),
     }),
-  }),
-});
+    record: section({
+      enabled: toggle.default(true),
+      renditions: z.enum(['source', 'all']).default('source'),
+      retention: seconds(1).nullable().default(null),
+      minFreeSpace: byteSize.prefault('256MiB'),
+      s3: optionalSection({
+        bucket: text,
+        prefix: z.union([z.literal(''), text]).default(''),
+        region: text.optional(),
+        endpoint: url('https', 'http').optional(),
+        forcePathStyle: toggle.default(false),
+        accessKeyId: text.optional(),
+        secretAccessKey: secret.optional(),
+      }),
+    }),
+    cluster: optionalSection({
+      redis: secretOf(url('redis', 'rediss')),
+      sentinel: optionalSection({ name: text, others: list(text).default([]), password: secret.optional() }),
+      ca: text.nullable().default(null),
+      prefix: text.default('headwater'),
+      advertise: host.default('auto'),
+      port: port.default(0),
+      capacity: count(1).default(20),
+      drainTime: seconds(0).default(20),
+    }),
+    origin: originSettings,
+    proxy: proxySettings,
+  })
+  .refine(({ cluster, auth }) => !cluster || auth.secret, {
+    path: ['cluster'],
+    message:
+      'needs auth.secret, which authenticates traffic between nodes: give every node the same long random value',
+  });
 
 export type Settings = z.output<typeof settingsSchema>;

@@ -21,6 +21,7 @@ const MAY_IMPORT = {
   delivery: ['hls', 'recording', 'auth'],
   admin: ['recording', 'auth'],
   web: [],
+  cluster: ['auth'],
 };
 const WIRING = ['server', 'cli'];
 const WITHOUT_IO = ['media', 'hls', 'rtmp', 'broadcast'];

@@ -1,0 +1,31 @@
+import { z } from 'zod';
+
+// What each process announces of itself. Fields that a later release adds are ignored, so a fleet can be upgraded in turns.
+
+const common = { id: z.string(), host: z.string() };
+
+const serverSchema = z.object({
+  role: z.literal('server'),
+  ...common,
+  ports: z.object({ rtmp: z.int(), http: z.int(), cluster: z.int() }),
+  capacity: z.number(),
+  /** Streams owned, less those that are only waiting for their encoder, which must be able to come back. */
+  load: z.number(),
+  draining: z.boolean(),
+  /** An ended stream has no lease, and is listed for as long as its last window plays. */
+  streams: z.array(z.object({ name: z.string(), fence: z.number(), ended: z.boolean() })),
+  /** Those not yet whole in the store, for another server to finish if this one dies. */
+  recordings: z.array(z.object({ name: z.string(), id: z.string() })),
+});
+
+export const nodeSchema = z.discriminatedUnion('role', [
+  serverSchema,
+  z.object({ role: z.literal('proxy'), ...common }),
+  z.object({ role: z.literal('origin'), ...common }),
+]);
+
+export type ClusterNode = z.output<typeof nodeSchema>;
+export type ServerNode = z.output<typeof serverSchema>;
+
+export const freeCapacity = ({ capacity, load, draining }: ServerNode): number =>
+  draining ? 0 : Math.max(0, capacity - load);
