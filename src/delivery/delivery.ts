@@ -6,7 +6,7 @@ import type { Recordings } from '../recording/recordings.ts';
 import { Entry, type Show } from './entry.ts';
 import { renditionReply } from './live.ts';
 import type { Handler } from './public-port.ts';
-import { recordedReply } from './recorded.ts';
+import { Recorded } from './recorded.ts';
 import { CacheControl, content, notFound, notLive, problem, type Reply, send } from './reply.ts';
 import { parseRoute } from './route.ts';
 
@@ -26,7 +26,7 @@ const PREFLIGHT: Reply = {
 };
 
 export interface DeliveryOptions {
-  readonly settings: Pick<Settings, 'devices'>;
+  readonly settings: Pick<Settings, 'devices' | 'ffmpeg'>;
   readonly showOf: (name: string) => Show | undefined;
   readonly recordings: Recordings;
   /** Of a recording if there is an id, or else of the live stream. */
@@ -39,9 +39,11 @@ export interface DeliveryOptions {
 export class Delivery {
   readonly #options: DeliveryOptions;
   readonly #entry: Entry;
+  readonly #recorded: Recorded;
 
   constructor(options: DeliveryOptions) {
     this.#options = options;
+    this.#recorded = new Recorded(options.recordings, options.settings.ffmpeg);
     this.#entry = new Entry(options.settings.devices);
   }
 
@@ -54,7 +56,7 @@ export class Delivery {
   };
 
   async #answer({ method, url = '', headers }: IncomingMessage): Promise<Reply> {
-    const { showOf, recordings, isHealthy } = this.#options;
+    const { showOf, isHealthy } = this.#options;
     if (method === 'OPTIONS') return PREFLIGHT;
     if (method !== 'GET' && method !== 'HEAD')
       return problem(405, 'Only GET and HEAD.', { allow: 'GET, HEAD, OPTIONS' });
@@ -76,7 +78,7 @@ export class Delivery {
     }
     if (path === '' || path === 'live.m3u8')
       return this.#entry.answer({ name, path, query }, headers, showOf(name));
-    if (path.startsWith('vod')) return recordedReply(recordings, name, path, headers.range);
+    if (path.startsWith('vod')) return this.#recorded.answer(name, path, query, headers.range);
 
     const packager = showOf(name)?.packager;
     if (!packager) return notLive();

@@ -1,0 +1,88 @@
+import { RequestError } from '../../base/request-error.ts';
+import { mediaFragment } from '../../hls/cmaf-fragment.ts';
+import { TARGET_DURATION_MS } from '../segment.ts';
+import { isUri } from './entries.ts';
+import { type RangeRequest, resolveRange } from './range.ts';
+import { type RecordedFiles, RecordingReader } from './recording-reader.ts';
+import { fragmentsWithin, type Piece, selectPieces } from './selection.ts';
+
+/** The cut is in the path, not the query, so that no cache can take it for the whole segment. */
+const CUT_PATH = /^(vod-[\w-]+\/[\w-]+)\/(\d{1,9})\.cut-(\d{0,15})-(\d{0,15})\.m4s$/;
+
+export interface Clip {
+  readonly playlist: string;
+  /** Whether the recording has ended, and so the same request will give the same clip. */
+  readonly isSettled: boolean;
+}
+
+/** The playlist at `path`, narrowed to a range. Without an end, the clip of a live recording grows. */
+export async function clipOf(
+  files: RecordedFiles,
+  name: string,
+  path: string,
+  request: RangeRequest,
+): Promise<Clip> {
+  const reader = await RecordingReader.open(files, name, path);
+  const range = resolveRange(reader.entries, request);
+  const playlist = reader.multivariant
+    ? withRange(reader.multivariant, request)
+    : render(await selectPieces(reader, range), reader.isEnded || range.endMs !== undefined);
+  return { playlist, isSettled: reader.isEnded };
+}
+
+export const isCutPath = (path: string): boolean => CUT_PATH.test(path);
+
+/** The first or last segment of a clip: a stored one, repackaged without what lies outside. */
+export async function cutSegment(
+  files: RecordedFiles,
+  name: string,
+  path: string,
+): Promise<AsyncIterable<Buffer>> {
+  const [, folder = '', index, from, to] = CUT_PATH.exec(path) ?? [];
+  const [root, rendition] = folder.split('/');
+  const playlist = rendition === 'source' ? `${root}.m3u8` : `${folder}/index.m3u8`;
+  const reader = await RecordingReader.open(files, name, playlist);
+  const entry = reader.entries.find(({ uri }) => `/${uri}`.endsWith(`/${index}.m4s`));
+  if (!entry) throw new RequestError('not_found', 'The recording has no such segment.');
+  const [fromMs, toMs] = [from, to].map((bound) => (bound ? Number(bound) : undefined));
+  return repackage(reader, { ...entry, fromMs, toMs });
+}
+
+async function* repackage(reader: RecordingReader, piece: Piece): AsyncGenerator<Buffer> {
+  let sequence = 0;
+  for await (const runs of fragmentsWithin(reader, piece)) yield mediaFragment(++sequence, runs);
+}
+
+function withRange(multivariant: string, { start, end }: RangeRequest): string {
+  const query = new URLSearchParams({ ...(start && { start }), ...(end && { end }) });
+  return multivariant
+    .split('\n')
+    .map((line) => (isUri(line) ? `${line}?${query}` : line))
+    .join('\n');
+}
+
+function render(pieces: readonly Piece[], ended: boolean): string {
+  const lines = [
+    '#EXTM3U',
+    '#EXT-X-VERSION:6',
+    `#EXT-X-TARGETDURATION:${TARGET_DURATION_MS / 1000}`,
+    '#EXT-X-PLAYLIST-TYPE:EVENT',
+    '#EXT-X-MEDIA-SEQUENCE:0',
+    // Or a player would join a growing clip at its end.
+    '#EXT-X-START:TIME-OFFSET=0',
+  ];
+  for (const [index, { uri, initUri, dateMs, durationMs, discontinuous, fromMs, toMs }] of pieces.entries()) {
+    const previous = pieces[index - 1];
+    if (previous && discontinuous) lines.push('#EXT-X-DISCONTINUITY');
+    if (initUri !== previous?.initUri) lines.push(`#EXT-X-MAP:URI="${initUri}"`);
+    if (!previous || discontinuous || dateMs !== previous.dateMs + previous.durationMs) {
+      lines.push(`#EXT-X-PROGRAM-DATE-TIME:${new Date(dateMs).toISOString()}`);
+    }
+    const isWhole = fromMs === undefined && toMs === undefined;
+    lines.push(
+      `#EXTINF:${(durationMs / 1000).toFixed(3)},`,
+      isWhole ? uri : uri.replace(/\.m4s$/, `.cut-${fromMs ?? ''}-${toMs ?? ''}.m4s`),
+    );
+  }
+  return [...lines, ...(ended ? ['#EXT-X-ENDLIST'] : []), ''].join('\n');
+}
