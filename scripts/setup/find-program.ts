@@ -1,9 +1,5 @@
-import { accessSync, constants, statSync } from 'node:fs';
-import { delimiter, resolve } from 'node:path';
+import { findExecutable } from '../../src/base/find-program.ts';
 import { outputOf } from './command.ts';
-
-// Debian puts nginx and HAProxy here, and leaves these off an ordinary user's PATH.
-const ADMIN_FOLDERS = ['/usr/local/sbin', '/usr/sbin', '/sbin'];
 
 const CHROMIUM_NAMES = [
   'chromium',
@@ -27,21 +23,4 @@ export function requireProgram(name: string, env: NodeJS.ProcessEnv = process.en
   const path = findProgram(name, env);
   if (!path) throw new Error(`${name} is not installed: run \`npm test\`, which sets it up.`);
   return path;
-}
-
-function findExecutable(name: string, env: NodeJS.ProcessEnv): string | undefined {
-  const folders = name.includes('/') ? ['.'] : [...(env.PATH ?? '').split(delimiter), ...ADMIN_FOLDERS];
-  return folders
-    .filter(Boolean)
-    .map((folder) => resolve(folder, name))
-    .find(isExecutable);
-}
-
-function isExecutable(path: string): boolean {
-  try {
-    accessSync(path, constants.X_OK);
-    return statSync(path).isFile();
-  } catch {
-    return false;
-  }
 }
