@@ -23,6 +23,19 @@ export interface LiveSnapshot {
   readonly recordingId: string | undefined;
 }
 
+/**
+ * The files that a player joining now needs: the init segment, and the parts since the last keyframe.
+ * hls.js would ask for them one after another, and only once its script had run.
+ */
+function openingFiles(url: string, playlist: string): string[] {
+  const init = [...playlist.matchAll(/^#EXT-X-MAP:URI="([\w.-]+)"/gm)].slice(-1);
+  const parts = [...playlist.matchAll(/^#EXT-X-PART:.*URI="([\w.-]+)"(,INDEPENDENT=YES)?$/gm)];
+  // Playing starts a little behind the newest part.
+  const from = parts.slice(0, -1).findLastIndex(([, , independent]) => independent);
+  const folder = url.slice(0, url.lastIndexOf('/') + 1);
+  return [...init, ...(from < 0 ? [] : parts.slice(from))].map(([, file]) => folder + file);
+}
+
 /** The page at `/<name>/`, and its bundles. */
 export class WatchPage {
   readonly #assets = loadWebAssets('watch');
@@ -31,6 +44,9 @@ export class WatchPage {
   page(name: string, live: LiveSnapshot | undefined): Reply {
     const { script, styles } = this.#assets;
     const data = JSON.stringify({ name, ...live }).replaceAll('<', '\\u003c');
+    const preloads = Object.entries(live?.playlists ?? {})
+      .flatMap(([url, playlist]) => openingFiles(url, playlist))
+      .map((url) => `<link rel="preload" as="fetch" crossorigin href="${url}">\n`);
     const html = `<!doctype html>
 <html lang="en">
 <meta charset="utf-8">
@@ -46,7 +62,7 @@ export class WatchPage {
 </media-controller>
 <script type="application/json" id="page-data">${data}</script>
 <script src="../_assets/${script.file}"></script>
-</html>
+${preloads.join('')}</html>
 `;
     const reply = content(html, 'text/html; charset=utf-8', CacheControl.briefly);
     return { ...reply, headers: { ...reply.headers, 'content-security-policy': POLICY } };

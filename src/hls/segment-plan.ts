@@ -115,6 +115,8 @@ export class SegmentPlan {
     }
     const keyDueMs = (this.#lastKeyMs ?? -Infinity) + (intervalMs ?? 0) - dts;
     const noKeyInTime = intervalMs !== undefined && elapsedMs + keyDueMs > this.#limitMs;
+    // A cut just ahead of a keyframe would bury it in a segment, where no player can join.
+    if (keyDueMs > 0 && !noKeyInTime) return false;
     const frameMs = dts - this.settledMs;
     // Between reordered pictures a cut would fall in different places in the source and in its rungs.
     const isClean = dts + cts > this.#latestPts;

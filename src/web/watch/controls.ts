@@ -28,6 +28,9 @@ export function mountControls(player: Player, video: HTMLVideoElement, options: 
   controller.insertAdjacentHTML('beforeend', CONTROLS);
   controller.insertAdjacentHTML('afterend', NOTICE);
   for (const heading of document.querySelectorAll('h1')) heading.textContent = document.title;
+  // There may be no poster, so it shows only once it has loaded.
+  const poster = find<HTMLImageElement>('#poster');
+  poster.addEventListener('load', () => poster.removeAttribute('hidden'));
   const qualityMenu = new QualityMenu(player);
   const [stats, live, unmute] = [find('#stats'), find('#live'), find('#unmute')];
   stats.hidden = !options.stats;
@@ -42,6 +45,8 @@ export function mountControls(player: Player, video: HTMLVideoElement, options: 
     setText(live, isAtEdge ? 'Live' : 'Go live');
     find('#from-start').hidden = state !== 'live' || !recordingId;
     find('#show-stats').setAttribute('aria-pressed', `${!stats.hidden}`);
+    const posterUrl = options.vod ? recordingId && `vod-${recordingId}/poster.jpg` : 'poster.jpg';
+    if (posterUrl && !poster.src) poster.src = posterUrl;
     unmute.hidden ||= !video.muted;
     if (!stats.hidden) renderStats(stats, video, playback?.stats ?? {});
     qualityMenu.render();

@@ -11,9 +11,13 @@ const CONFIG: Partial<HlsConfig> = {
   // The edge follower does the backing off, since it also creeps back.
   liveSyncOnStallIncrease: 0,
   testBandwidth: false,
+  useMediaCapabilities: false,
   enableInterstitialPlayback: false,
   captionsTextTrack1Label: 'Captions',
 };
+
+/** hls.js asks for a part only once a playlist lists it, which the advised hold-back does not allow for. */
+const ROUND_TRIP_SECONDS = 0.12;
 
 /** Plays through Media Source Extensions. */
 export class HlsPlayback implements Playback {
@@ -41,7 +45,7 @@ export class HlsPlayback implements Playback {
     });
     hls.once(Hls.Events.LEVEL_UPDATED, () => {
       if (!isLive) return;
-      const goal = options.latency ?? hls.targetLatency ?? 0;
+      const goal = options.latency ?? (hls.targetLatency ?? 0) + ROUND_TRIP_SECONDS;
       hls.targetLatency = Math.max(goal, options.startBuffer);
       this.#follower = new EdgeFollower(hls, video, goal, signal);
     });
@@ -86,7 +90,7 @@ export class HlsPlayback implements Playback {
   #playWhenReady(startBuffer: number): void {
     const [hls, video] = [this.#hls, this.#video];
     const tryToPlay = (): void => {
-      const isPositioned = video.currentTime > 0 || video.readyState >= video.HAVE_FUTURE_DATA;
+      const isPositioned = video.seeking || video.readyState >= video.HAVE_FUTURE_DATA;
       if (!isPositioned || (bufferedAhead(video) < startBuffer && !hls.bufferedToEnd)) return;
       hls.off(Hls.Events.FRAG_BUFFERED, tryToPlay);
       video.removeEventListener('canplay', tryToPlay);

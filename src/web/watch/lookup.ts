@@ -22,7 +22,7 @@ export async function get(url: string): Promise<{ status: number; url: string; t
   const timeout = new AbortController();
   const timer = setTimeout(() => timeout.abort(), TIMEOUT_MS);
   try {
-    const response = await fetch(url, { signal: timeout.signal });
+    const response = await fetch(url, { signal: timeout.signal, cache: 'no-store' });
     return { status: response.status, url: response.url, text: await response.text() };
   } catch {
     return undefined;

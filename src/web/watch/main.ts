@@ -11,7 +11,9 @@ interface PageData {
 }
 
 /** How long the controls give way to a first picture that has not come. */
-const CONTROLS_DELAY_MS = 1000;
+const CONTROLS_DELAY_MS = 1500;
+/** Long enough between two heavy steps for the player to fetch a part. */
+const PART_MS = 200;
 
 const { name, playlists: texts, recordingId }: PageData = JSON.parse(find('#page-data').textContent ?? '');
 const options = parseOptions(location.search, console.warn);
@@ -19,23 +21,18 @@ const video = find<HTMLVideoElement>('video');
 const player = new Player(video, options);
 document.title = options.title ?? name;
 
-// There may be no poster, so it shows only once it has loaded.
-const poster = find<HTMLImageElement>('#poster');
-poster.addEventListener('load', () => poster.removeAttribute('hidden'));
-poster.src =
-  options.vod && options.vod !== 'latest'
-    ? `vod-${encodeURIComponent(options.vod)}/poster.jpg`
-    : 'poster.jpg';
-
 // The back button may bring a page of any age out of the cache.
 const [navigation] = performance.getEntriesByType('navigation') as PerformanceNavigationTiming[];
 const isFresh = texts && navigation && navigation.type !== 'back_forward';
 player.start(isFresh ? { texts, receivedAtMs: navigation.responseStart } : undefined, recordingId);
 
 // The controls are in this bundle, but setting them up takes time that the first picture needs more.
-new Promise((resolve) => {
-  video.addEventListener('playing', () => setTimeout(resolve, 50), { once: true });
-  setTimeout(resolve, player.playback ? CONTROLS_DELAY_MS : 0);
-})
-  .then(() => import('./controls.ts'))
-  .then(({ mountControls }) => mountControls(player, video, options));
+const after = (delayMs: number): Promise<void> => new Promise((resolve) => setTimeout(resolve, delayMs));
+const playing = new Promise((resolve) => video.addEventListener('playing', resolve, { once: true }));
+const giveWay = (delayMs: number): Promise<void> => after(player.playback ? delayMs : 0);
+Promise.race([playing, giveWay(CONTROLS_DELAY_MS)]).then(async () => {
+  await giveWay(PART_MS);
+  const { mountControls } = await import('./controls.ts');
+  await giveWay(PART_MS);
+  mountControls(player, video, options);
+});
