@@ -1,3 +1,4 @@
+import type { IncomingMessage, ServerResponse } from 'node:http';
 import fastify, { type FastifyError, type FastifyInstance } from 'fastify';
 import { serializerCompiler, validatorCompiler } from 'fastify-type-provider-zod';
 import type { Logger } from 'pino';
@@ -9,6 +10,8 @@ import type { Secret } from '../base/secret.ts';
 import type { Recordings } from '../recording/recordings.ts';
 import { type ChannelRules, channelRoutes } from './channel-routes.ts';
 import { dashboardRoutes } from './dashboard.ts';
+import { type FleetControl, fleetRoutes } from './fleet-routes.ts';
+import { PASSED_ON_HEADER, PEER_API_PREFIX, passOnToOwner } from './other-servers.ts';
 import { recordingRoutes } from './recording-routes.ts';
 import { type StreamDirectory, streamRoutes } from './stream-routes.ts';
 
@@ -18,6 +21,7 @@ export interface AdminOptions {
   readonly recordings: Recordings;
   readonly channels: Channels;
   readonly channelRules: ChannelRules;
+  readonly fleet: FleetControl;
   readonly publicUrl: () => string;
   readonly log: Logger;
 }
@@ -25,8 +29,10 @@ export interface AdminOptions {
 /** The admin port: the API and the dashboard. */
 export class Admin {
   readonly #app: FastifyInstance = fastify({ forceCloseConnections: true });
+  readonly #token: Secret;
 
-  constructor({ token, streams, recordings, channels, channelRules, publicUrl, log }: AdminOptions) {
+  constructor({ token, streams, recordings, channels, channelRules, fleet, publicUrl, log }: AdminOptions) {
+    this.#token = token;
     const app = this.#app.setValidatorCompiler(validatorCompiler).setSerializerCompiler(serializerCompiler);
     app.setNotFoundHandler(() => {
       throw new RequestError('not_found', 'There is no such route.');
@@ -48,12 +54,28 @@ export class Admin {
             );
           }
         });
-        streamRoutes(api, streams);
+        api.addHook(
+          'preValidation',
+          passOnToOwner(fleet, (name) => streams.live(name) !== undefined),
+        );
+        streamRoutes(api, streams, fleet);
+        fleetRoutes(api, fleet);
         channelRoutes(api, channels, channelRules);
         recordingRoutes(api, recordings, publicUrl);
       },
       { prefix: '/api/v1' },
     );
+  }
+
+  /** For the cluster port, whose callers have proved themselves with auth.secret. */
+  handlePeer(request: IncomingMessage, response: ServerResponse): void {
+    request.url = request.url?.slice(PEER_API_PREFIX.length);
+    Object.assign(request.headers, {
+      host: 'localhost',
+      authorization: `Bearer ${this.#token.reveal()}`,
+      [PASSED_ON_HEADER]: '1',
+    });
+    this.#app.routing(request, response);
   }
 
   async listen(endpoint: Endpoint): Promise<number> {

@@ -2,6 +2,8 @@ import { z } from 'zod';
 import { concealed, type DestinationRequest, plainDestinationSchema } from '../base/destination-request.ts';
 import { RequestError } from '../base/request-error.ts';
 import { type Api, nameParams, pageByName, pageOf, pageQuery } from './api.ts';
+import { type FleetControl, serversOf } from './fleet-routes.ts';
+import { askServer } from './other-servers.ts';
 
 const relaySchema = z.object({
   id: z.string(),
@@ -45,11 +47,23 @@ export interface StreamDirectory {
   live(name: string): StreamControl | undefined;
 }
 
-export function streamRoutes(api: Api, streams: StreamDirectory): void {
+export function streamRoutes(api: Api, streams: StreamDirectory, fleet: FleetControl): void {
   const find = (name: string): StreamControl => {
     const stream = streams.live(name);
     if (!stream) throw new RequestError('not_found', `No stream named ${name} is live.`);
     return stream;
+  };
+
+  /** A server that does not answer is left out, so that it cannot hide the rest. */
+  const elsewhere = async ({ limit, cursor = '' }: z.output<typeof pageQuery>): Promise<StreamStatus[]> => {
+    const url = `${api.prefix}/streams?${new URLSearchParams({ limit: `${Math.min(limit + 1, 1000)}`, cursor })}`;
+    const others = serversOf(fleet).filter(({ id }) => id !== fleet.nodeId);
+    const pages = others.map((server) =>
+      askServer(fleet, server, { method: 'GET', url, body: undefined })
+        .then(({ body }) => pageOf(streamSchema).parse(JSON.parse(body)).items)
+        .catch(() => []),
+    );
+    return (await Promise.all(pages)).flat();
   };
 
   api.get(
@@ -57,13 +71,15 @@ export function streamRoutes(api: Api, streams: StreamDirectory): void {
     {
       schema: {
         summary: 'List live streams',
-        querystring: pageQuery,
+        querystring: pageQuery.extend({
+          all: z.stringbool().optional().describe("The whole fleet's, not only this server's"),
+        }),
         response: { 200: pageOf(streamSchema) },
       },
     },
-    ({ query }) =>
+    async ({ query }) =>
       pageByName(
-        streams.all().map((stream) => stream.status()),
+        [...streams.all().map((stream) => stream.status()), ...(query.all ? await elsewhere(query) : [])],
         query,
       ),
   );

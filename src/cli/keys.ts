@@ -1,7 +1,12 @@
+import { text } from 'node:stream/consumers';
 import type { Command } from 'commander';
-import { Channels, type KeyedChannel } from '../auth/channels.ts';
-import { FileChannelStore } from '../auth/file-channel-store.ts';
+import { pino } from 'pino';
+import { readChannelDocument, writeChannelDocument } from '../auth/channel-document.ts';
+import type { Channels, KeyedChannel } from '../auth/channels.ts';
+import { readSettingFile, writeAtomically } from '../base/files.ts';
+import { Teardown } from '../base/teardown.ts';
 import { prepareDataDir } from '../server/data-dir.ts';
+import { openChannels } from '../server/open-channels.ts';
 import { commandWithSettings, settingsOf } from './settings-options.ts';
 
 interface Options {
@@ -20,13 +25,13 @@ export function keysCommand(): Command {
   ): Command => {
     const command = keys.command(usage).description(description);
     return command.action(async () => {
-      const { dataDir } = settingsOf(keys);
-      await prepareDataDir(dataDir);
-      await act(
-        new Channels(new FileChannelStore(dataDir)),
-        command.args[0] ?? '',
-        command.optsWithGlobals(),
-      );
+      const settings = settingsOf(keys);
+      if (!settings.cluster) await prepareDataDir(settings.dataDir);
+      await Teardown.guard(async (teardown) => {
+        const { channels } = await openChannels(settings, pino({ level: 'silent' }), teardown);
+        await act(channels, command.args[0] ?? '', command.optsWithGlobals());
+        await teardown.run();
+      });
     });
   };
 
@@ -64,6 +69,25 @@ export function keysCommand(): Command {
   );
   subcommand('delete <name>', 'delete a channel; its recordings stay', (channels, name) =>
     channels.delete(name),
+  );
+  subcommand(
+    'export [file]',
+    'write every channel, with its platform keys, to a private file or standard output',
+    async (channels, file) => {
+      const document = writeChannelDocument(await channels.store.list());
+      if (file) await writeAtomically(file, document, 0o600);
+      else process.stdout.write(document);
+    },
+  );
+  subcommand(
+    'import [file]',
+    'add or replace channels from an export, in a file or on standard input',
+    async (channels, file) => {
+      const document = file ? `${await readSettingFile('The export', file)}` : await text(process.stdin);
+      const imported = readChannelDocument(document, file || 'The input');
+      for (const channel of imported) await channels.store.update(channel.name, () => channel);
+      console.error(`Imported ${imported.length} channels.`);
+    },
   );
   return keys;
 }

@@ -1,8 +1,6 @@
 import type { Logger } from 'pino';
 import { errorMessage } from '../base/errors.ts';
 
-const STOP_DEADLINE_MS = 60_000;
-
 interface Service {
   reload(): Promise<void>;
   close(): Promise<void>;
@@ -27,7 +25,7 @@ export async function runUntilStopped(log: Logger, start: () => Promise<Service>
   process.on('uncaughtException', (error) => log.error({ err: error }, 'unexpected fault'));
 
   log.info({ signal: await signalled }, 'stopping');
-  setTimeout(() => process.exit(1), STOP_DEADLINE_MS);
+
   await service.close();
   log.info('stopped');
   process.exit(0);

@@ -24,6 +24,8 @@ export interface PackagerOptions {
   readonly partMs: number;
   readonly windowMs: number;
   readonly numbering: Numbering;
+  /** Set when another server's broadcast is continued. */
+  readonly partTargetMs?: number | undefined;
   /** The source as the broadcast knows it now, which at the start is a little ahead of the packets. */
   readonly source: { readonly frameRate: number | undefined; readonly hasVideo: boolean };
 }
@@ -37,11 +39,13 @@ export class Packager {
   readonly #earlySound: AudioPacket[] = [];
   #source: Track | undefined;
   #audio: AudioFormat | undefined;
-  #partTargetMs: number | undefined;
+  /** Fixed by the first packet. */
+  partTargetMs: number | undefined;
   #captions = false;
 
   constructor(options: PackagerOptions) {
     this.#options = options;
+    this.partTargetMs = options.partTargetMs;
     this.#plan = new SegmentPlan(options.segmentMs, options.numbering);
   }
 
@@ -49,13 +53,13 @@ export class Packager {
     return this.#plan.targetDuration;
   }
 
-  /** Where the next broadcast under this name should start counting. */
+  /** Where the next broadcast under this name should start counting, even if this one gets a little further. */
   get nextNumbering(): Numbering {
     const { current } = this.#plan;
     if (!current) return this.#options.numbering;
     return {
       sequence: current.sequence + 1 + LEAD_IN_SEGMENTS,
-      discontinuitySequence: current.discontinuitySequence + 1,
+      discontinuitySequence: current.discontinuitySequence + 2,
     };
   }
 
@@ -138,12 +142,12 @@ export class Packager {
     const { broadcastId, container, encrypts, partMs, windowMs, source } = this.#options;
     if (!this.#plan.current) return undefined;
     const frameMs = Math.min(1000 / (source.frameRate ?? Infinity), 1000);
-    this.#partTargetMs ??= partMs && Math.round(Math.max(partMs, frameMs) * PART_TARGET_MARGIN);
+    this.partTargetMs ??= partMs && Math.round(Math.max(partMs, frameMs) * PART_TARGET_MARGIN);
     const playlist = new MediaPlaylist(name, {
       broadcastId,
       targetDuration: this.targetDuration,
       container,
-      partTargetMs: container === 'ts' ? 0 : this.#partTargetMs,
+      partTargetMs: container === 'ts' ? 0 : this.partTargetMs,
       windowMs,
       // The source's keyframes may drift apart at any time, and a playlist cannot take its word back.
       independent: bitrateCap !== undefined || name === AUDIO_RENDITION,

@@ -61,14 +61,14 @@ export function renderMediaPlaylist(
   }
   lines.push(
     `#EXT-X-MEDIA-SEQUENCE:${first?.sequence ?? 0}`,
-    `#EXT-X-DISCONTINUITY-SEQUENCE:${first?.discontinuitySequence ?? 0}`,
+    `#EXT-X-DISCONTINUITY-SEQUENCE:${first ? first.discontinuitySequence - Number(first.discontinuity) : 0}`,
   );
   if (skipped > 0) lines.push(`#EXT-X-SKIP:SKIPPED-SEGMENTS=${skipped}`);
 
   let init: Init | undefined;
   for (const segment of segments.slice(skipped)) {
     const stem = `${broadcastId}-${segment.sequence}`;
-    if (segment.discontinuity && segment !== first) lines.push('#EXT-X-DISCONTINUITY');
+    if (segment.discontinuity) lines.push('#EXT-X-DISCONTINUITY');
     if (segment.init && segment.init !== init) {
       lines.push(
         `${container === 'ts' ? '#EXT-X-KEY:METHOD=AES-128,' : '#EXT-X-MAP:'}URI="${segment.init.file}"`,

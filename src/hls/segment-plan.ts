@@ -22,6 +22,8 @@ export interface PlannedSegment {
 export interface Numbering {
   readonly sequence: number;
   readonly discontinuitySequence: number;
+  /** Whether players may still be on the broadcast before. */
+  readonly discontinuity?: boolean;
 }
 
 /**
@@ -142,9 +144,9 @@ export class SegmentPlan {
     if (discontinuity) this.#audioChangeMs = Infinity;
     if (!previous) {
       this.current = {
+        discontinuity: false,
         ...this.#first,
         startMs,
-        discontinuity: false,
         wallClockMs: nowMs,
         reachedAtMs: nowMs,
       };

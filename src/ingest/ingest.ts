@@ -4,18 +4,20 @@ import type { Logger } from 'pino';
 import { plainAddress } from '../base/address-list.ts';
 import { readCertificate } from '../base/certificate.ts';
 import { listen } from '../base/listen.ts';
-import type { EncoderSource } from '../broadcast/encoder-source.ts';
 import type { Settings } from '../config/schema.ts';
-import { type Admission, type Admitted, TOO_MANY_FAILURES } from './admission.ts';
+import { type Admission, TOO_MANY_FAILURES } from './admission.ts';
 import { Intake, type IntakeOptions } from './intake.ts';
+import { takeProxyHeader } from './proxy-protocol.ts';
 import { Publisher } from './publisher.ts';
+import type { Usher } from './seat.ts';
 
 export interface IngestOptions {
   readonly settings: Pick<Settings, 'rtmp' | 'limits'>;
   readonly admission: Admission;
-  readonly convertSound: IntakeOptions['convertSound'];
-  /** Gives an admitted encoder its place in a broadcast; throws Refusal. */
-  readonly join: (admitted: Admitted, evict: (reason: string) => void) => Promise<EncoderSource>;
+  readonly intake: IntakeOptions;
+  readonly seat: Usher;
+  /** Whether a PROXY protocol header from this address is believed. */
+  readonly isProxy: (address: string) => boolean;
   readonly log: Logger;
 }
 
@@ -59,15 +61,35 @@ export class Ingest {
 
   // TLS is laid over the accepted socket, so that every limit applies before its handshake too.
   #createServer(isSecure: boolean): Server {
-    const server = createServer({ noDelay: true }, (socket) => this.#accept(socket, isSecure));
+    const server = createServer({ noDelay: true }, (socket) => this.#identify(socket, isSecure));
     this.#servers.push(server);
     return server;
   }
 
-  #accept(socket: Socket, isSecure: boolean): void {
-    const { settings, admission, convertSound, join } = this.#options;
+  async #identify(socket: Socket, isSecure: boolean): Promise<void> {
+    const { isProxy, settings, log } = this.#options;
+    const peer = plainAddress(socket.on('error', () => {}).remoteAddress ?? '');
+    if (!isProxy(peer)) return this.#accept(socket, peer, isSecure);
+
+    const giveUp = (reason: string): void => {
+      log.warn({ address: peer, reason }, 'connection closed');
+      socket.destroy();
+    };
+    const timeout = setTimeout(
+      giveUp,
+      settings.limits.handshakeTime * 1000,
+      'no handshake in time (limits.handshakeTime)',
+    );
+    const header = await takeProxyHeader(socket);
+    clearTimeout(timeout);
+    if (header === 'damaged') giveUp('the PROXY protocol header is damaged');
+    else if (!this.isListening) socket.destroy();
+    else if (header) this.#accept(socket, plainAddress(header.address ?? peer), isSecure);
+  }
+
+  #accept(socket: Socket, address: string, isSecure: boolean): void {
+    const { settings, admission, intake, seat } = this.#options;
     const { limits } = settings;
-    const address = plainAddress(socket.remoteAddress ?? '');
     const log = this.#options.log.child({ address });
     const isCrowded = (this.#connectionsFrom.get(address) ?? 0) >= limits.connectionsPerAddress;
     if (isCrowded || admission.isShutOut(address)) {
@@ -87,13 +109,10 @@ export class Ingest {
       log,
       enter: async (app, name, evict) => {
         const admitted = await admission.decide(app, name, address);
-        const source = await join(admitted, evict);
-        return {
-          name: admitted.name,
-          intake: new Intake(source, { maxPictureSize: limits.pictureSize, convertSound }),
-        };
+        return { name: admitted.name, intake: new Intake(await seat(admitted, evict), intake) };
       },
     });
+    stream.resume();
     this.#publishers.add(publisher);
     this.#count(address, 1);
     void publisher.closed.finally(() => {

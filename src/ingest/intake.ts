@@ -1,9 +1,9 @@
-import type { EncoderSource } from '../broadcast/encoder-source.ts';
 import type { Tag } from '../media/flv.ts';
 import { type DemuxedPacket, FlvDemuxer } from '../media/flv-demuxer.ts';
 import { MediaError } from '../media/media-error.ts';
 import { type AudioPacket, type ForeignAudioPacket, retimed, type VideoPacket } from '../media/packet.ts';
 import { Timeline } from '../media/timeline.ts';
+import type { Seat } from './seat.ts';
 
 /** A converter holds about this much sound in normal running. With more inside, it is starting or behind. */
 const USUAL_CONVERSION_MS = 400;
@@ -22,9 +22,9 @@ export interface IntakeOptions {
   readonly convertSound: (onPacket: (packet: AudioPacket) => void) => SoundConverter;
 }
 
-/** Carries one encoder's tags to its source: demuxed, checked, on a clock that only rises, and with AAC sound. */
+/** Carries one encoder's tags to its seat: demuxed, checked, on a clock that only rises, and with AAC sound. */
 export class Intake {
-  readonly #source: EncoderSource;
+  readonly #seat: Seat;
   readonly #options: IntakeOptions;
   readonly #demuxer = new FlvDemuxer((packet) => this.#place(packet));
   readonly #timeline = new Timeline();
@@ -36,8 +36,8 @@ export class Intake {
   #nowMs = 0;
   #headMs = 0;
 
-  constructor(source: EncoderSource, options: IntakeOptions) {
-    this.#source = source;
+  constructor(seat: Seat, options: IntakeOptions) {
+    this.#seat = seat;
     this.#options = options;
   }
 
@@ -55,7 +55,7 @@ export class Intake {
   async end(how: 'finished' | 'dropped'): Promise<void> {
     await this.#converter?.finish();
     this.#releasePictures(Infinity);
-    this.#source.end(how, performance.now());
+    this.#seat.end(how, performance.now());
   }
 
   #place(packet: DemuxedPacket): void {
@@ -65,7 +65,7 @@ export class Intake {
     }
     const dts = this.#timeline.place(packet.kind === 'video' ? 'video' : 'audio', packet.dts, this.#nowMs);
     this.#headMs = Math.max(this.#headMs, dts);
-    this.#source.awaitsTrack = this.#demuxer.awaitsHeader || this.#converter !== undefined;
+    this.#seat.awaitsTrack = this.#demuxer.awaitsHeader || this.#converter !== undefined;
 
     if (packet.kind === 'foreign-audio') {
       this.#converter ??= this.#startConverter();
@@ -75,7 +75,7 @@ export class Intake {
       this.#waitingBytes += packet.data.length;
       this.#releasePictures(this.#soundReadyUntilMs());
     } else {
-      this.#source.write(retimed(packet, dts), this.#nowMs);
+      this.#seat.write(retimed(packet, dts), this.#nowMs);
     }
   }
 
@@ -83,7 +83,7 @@ export class Intake {
     this.#soundAtMs = this.#nowMs;
     return this.#options.convertSound((sound) => {
       this.#nowMs = this.#soundAtMs = performance.now();
-      this.#source.write(sound, this.#nowMs);
+      this.#seat.write(sound, this.#nowMs);
       this.#releasePictures(this.#soundReadyUntilMs());
     });
   }
@@ -102,7 +102,7 @@ export class Intake {
       if (next.dts > untilMs && !isFull) return;
       this.#waiting.shift();
       this.#waitingBytes -= next.data.length;
-      this.#source.write(next, this.#nowMs);
+      this.#seat.write(next, this.#nowMs);
     }
   }
 }

@@ -22,6 +22,7 @@ export interface RelaySetOptions {
 
 interface Entry {
   readonly relay: Relay;
+  readonly request: DestinationRequest;
   readonly origins: Set<Origin>;
   feed: Feed;
 }
@@ -44,6 +45,13 @@ export class RelaySet {
 
   get statuses(): RelayStatus[] {
     return [...this.#entries.values()].map(({ relay }) => relay.status);
+  }
+
+  /** Who asked for what, so that another server can do the same. */
+  get wishes(): { origin: Origin; request: DestinationRequest }[] {
+    return [...this.#entries.values()].flatMap(({ origins, request }) =>
+      [...origins].map((origin) => ({ origin, request })),
+    );
   }
 
   /** The platforms that are sent the source's own picture. */
@@ -79,7 +87,7 @@ export class RelaySet {
       },
       onState,
     });
-    const entry: Entry = { relay, origins: new Set([origin]), feed: this.#feedFor(relay) };
+    const entry: Entry = { relay, request, origins: new Set([origin]), feed: this.#feedFor(relay) };
     this.#entries.set(id, entry);
     entry.feed.sinks.add(relay);
     for (const packet of entry.feed.backlog) relay.write(packet);
@@ -115,6 +123,10 @@ export class RelaySet {
 
   tick(nowMs: number): void {
     for (const { relay } of this.#entries.values()) relay.tick(nowMs);
+  }
+
+  abort(): void {
+    for (const { relay } of this.#entries.values()) relay.abort();
   }
 
   /** Call once the transcoders have given their last pictures. */

@@ -100,18 +100,21 @@ export class Relay {
   /** Sends what is queued, unpublishes and closes, within a few seconds at most. */
   async finish(): Promise<void> {
     this.#isFinishing = true;
-    const abort = (): void => {
-      this.#stop.abort();
-      this.#connection?.abort('stopped');
-    };
     const deadline = setTimeout(
-      abort,
+      () => this.abort(),
       this.#state === 'live' || this.#state === 'connecting' ? FINISH_GRACE_MS : 0,
     );
     this.#pump();
     await this.#running;
     clearTimeout(deadline);
     this.#setState('stopped');
+  }
+
+  /** Closes at once and without unpublishing, which the platform takes for a dropped connection. */
+  abort(): void {
+    this.#isFinishing = true;
+    this.#stop.abort();
+    this.#connection?.abort('stopped');
   }
 
   async #keepConnected(): Promise<void> {

@@ -1,14 +1,11 @@
+import type { Usher } from '../ingest/seat.ts';
 import { runDemo } from '../transcode/demo.ts';
 import type { Services } from './services.ts';
-import type { Streams } from './streams.ts';
 
 export const DEMO_NAME = 'demo';
 
 /** Publishes a test picture until the returned function is called. It is not recorded. */
-export async function publishDemo(
-  streams: Streams,
-  { ffmpeg, log }: Services,
-): Promise<() => Promise<unknown>> {
+export async function publishDemo(seat: Usher, { ffmpeg, log }: Services): Promise<() => Promise<unknown>> {
   const admitted = {
     name: DEMO_NAME,
     kind: 'primary',
@@ -22,7 +19,7 @@ export async function publishDemo(
     run.kill();
     return exited;
   };
-  const source = await streams.join(admitted, stop);
+  const source = await seat(admitted, stop);
   const run = runDemo(ffmpeg, (packet) => source.write(packet, performance.now()));
   const exited = run.exited.then((reason) => {
     if (!isStopping) log.warn({ reason }, 'the demo stopped');

@@ -1,14 +1,24 @@
 import type { Logger } from 'pino';
 import type { Channels } from '../auth/channels.ts';
 import { errorMessage } from '../base/errors.ts';
+import type { Placement } from './placement.ts';
 import type { Streams } from './streams.ts';
 
 /** Keeps the streams in step with the channels, now and until the returned function is called. */
-export function followChannels(channels: Channels, streams: Streams, log: Logger): () => void {
+export function followChannels(
+  channels: Channels,
+  streams: Streams,
+  placement: Placement,
+  log: Logger,
+): () => void {
   const apply = (): void => {
     channels.store
       .list()
-      .then((all) => streams.follow(all))
+      .then((all) => {
+        const byName = new Map(all.map((channel) => [channel.name, channel]));
+        for (const stream of streams.all()) stream.follow(byName.get(stream.name));
+        placement.playFiles(all.filter(({ files }) => files.length > 0));
+      })
       .catch((error) =>
         log.error({ reason: errorMessage(error) }, 'a change to the channels was not applied'),
       );

@@ -3,14 +3,15 @@ import type { Channels, KeyedChannel } from '../auth/channels.ts';
 import { keysPolicy, openPolicy, type PublishPolicy, webhookPolicy } from '../auth/publish-policy.ts';
 import { isLoopback } from '../base/address-list.ts';
 import { writeAtomically } from '../base/files.ts';
+import { RequestError } from '../base/request-error.ts';
 import type { Secret } from '../base/secret.ts';
 import type { Settings } from '../config/schema.ts';
 
 const FIRST_CHANNEL = 'show';
 
-export function publishMode({ auth, rtmp }: Settings): 'open' | 'keys' | 'webhook' {
+export function publishMode({ auth, rtmp, cluster }: Settings): 'open' | 'keys' | 'webhook' {
   if (auth.publish !== 'auto') return auth.publish;
-  return isLoopback(rtmp.host) ? 'open' : 'keys';
+  return isLoopback(rtmp.host) && !cluster ? 'open' : 'keys';
 }
 
 export function publishPolicy(settings: Settings, channels: Channels, secret: Secret): PublishPolicy {
@@ -26,7 +27,13 @@ export async function makeFirstChannel(
   channels: Channels,
 ): Promise<KeyedChannel | undefined> {
   if (publishMode(settings) !== 'keys' || isLoopback(settings.rtmp.host)) return undefined;
-  return (await channels.store.list()).length === 0 ? channels.create(FIRST_CHANNEL) : undefined;
+  try {
+    return (await channels.store.list()).length === 0 ? await channels.create(FIRST_CHANNEL) : undefined;
+  } catch (error) {
+    // Another server was quicker, or Redis is away.
+    if (error instanceof RequestError) return undefined;
+    throw error;
+  }
 }
 
 /** For when there is no terminal to show the key in. Gives the file's path. */

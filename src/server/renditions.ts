@@ -1,26 +1,30 @@
 import { randomBytes } from 'node:crypto';
 import type { Broadcast } from '../broadcast/broadcast.ts';
-import { Packager } from '../hls/packager.ts';
-import type { Numbering } from '../hls/segment-plan.ts';
-import type { Packet, VideoFormat, VideoPacket } from '../media/packet.ts';
+import { FIRST_NUMBERING, Packager } from '../hls/packager.ts';
+import type { Packet, VideoPacket } from '../media/packet.ts';
 import { type NamedRung, planLadder, sourceName } from '../transcode/ladder.ts';
 import { VideoTranscoder } from '../transcode/video-transcoder.ts';
+import type { Checkpoint } from './checkpoint.ts';
 import type { Services } from './services.ts';
 
 /** Turns a broadcast's programme into HLS: the source straight to the packager, and through the ladder. */
 export class Renditions {
   readonly packager: Packager;
   /** Largest first; empty until the first picture. */
-  rungs: readonly NamedRung[] = [];
+  rungs: readonly NamedRung[];
   readonly #broadcast: Broadcast;
   readonly #services: Services;
   /** Names are fixed by the first picture, whatever the source becomes later. */
-  #sourceName: string | undefined;
+  sourceName: string | undefined;
   #transcoder: VideoTranscoder | undefined;
+  #hasPicture = false;
   readonly #subscribers = new Set<{ rung: string; onPacket: (packet: VideoPacket) => void }>();
 
-  constructor(broadcast: Broadcast, numbering: Numbering, services: Services) {
+  constructor(broadcast: Broadcast, inherited: Checkpoint | undefined, services: Services) {
     const { container, encryption, segment, part, window } = services.settings.hls;
+    const unfinished = inherited?.unfinished;
+    this.sourceName = unfinished?.sourceName;
+    this.rungs = unfinished?.rungs ?? [];
     this.#broadcast = broadcast;
     this.#services = services;
     this.packager = new Packager({
@@ -30,7 +34,11 @@ export class Renditions {
       segmentMs: segment * 1000,
       partMs: part * 1000,
       windowMs: window * 1000,
-      numbering,
+      numbering: {
+        ...(inherited?.numbering ?? FIRST_NUMBERING),
+        discontinuity: unfinished?.sourceName !== undefined,
+      },
+      partTargetMs: unfinished?.partTargetMs,
       source: broadcast,
     });
   }
@@ -44,10 +52,13 @@ export class Renditions {
       this.packager.writeAudio(packet, Date.now());
       return;
     }
-    const isFirst = this.#sourceName === undefined;
-    this.#sourceName ??= sourceName(packet.format);
-    const startsSegment = this.packager.writeVideo(this.#sourceName, packet, Date.now());
-    if (isFirst) this.#startLadder(packet.format);
+    if (this.sourceName === undefined) {
+      this.sourceName = sourceName(packet.format);
+      this.rungs = planLadder(this.#services.settings.ladder, packet.format);
+    }
+    const startsSegment = this.packager.writeVideo(this.sourceName, packet, Date.now());
+    if (!this.#hasPicture) this.#startLadder(this.rungs);
+    this.#hasPicture = true;
     this.#transcoder?.write(packet, startsSegment);
   }
 
@@ -58,15 +69,14 @@ export class Renditions {
     return () => this.#subscribers.delete(subscriber);
   }
 
-  async finish(): Promise<void> {
+  async finish({ endsPlaylists }: { endsPlaylists: boolean }): Promise<void> {
     await this.#transcoder?.finish();
-    this.packager.end();
+    if (endsPlaylists) this.packager.end();
   }
 
-  #startLadder(source: VideoFormat): void {
+  #startLadder(rungs: readonly NamedRung[]): void {
     const { settings, ffmpeg, log } = this.#services;
-    const rungs = planLadder(settings.ladder, source);
-    this.rungs = rungs;
+
     if (rungs.length === 0) return;
     for (const { name, bitrate } of rungs) this.packager.addRung(name, bitrate);
     this.#transcoder = new VideoTranscoder({

@@ -1,10 +1,11 @@
+import type { RequestListener } from 'node:http';
 import { join } from 'node:path';
 import type { Logger } from 'pino';
 import { Admin } from '../admin/admin.ts';
-import { Channels, type KeyedChannel } from '../auth/channels.ts';
-import { FileChannelStore } from '../auth/file-channel-store.ts';
+import { PEER_API_PREFIX } from '../admin/other-servers.ts';
+import type { KeyedChannel } from '../auth/channels.ts';
 import { keptSecret } from '../auth/kept-secret.ts';
-import { checkSettingFile, readSettingFile } from '../base/files.ts';
+import { AddressList } from '../base/address-list.ts';
 import { urlOf } from '../base/listen.ts';
 import type { Secret } from '../base/secret.ts';
 import { Teardown } from '../base/teardown.ts';
@@ -13,17 +14,18 @@ import { Delivery } from '../delivery/delivery.ts';
 import { PublicPort } from '../delivery/public-port.ts';
 import { Admission } from '../ingest/admission.ts';
 import { Ingest } from '../ingest/ingest.ts';
-import { Recordings } from '../recording/recordings.ts';
+import type { IntakeOptions } from '../ingest/intake.ts';
 import { resolveDestination } from '../relay/destination.ts';
-import { Dialler } from '../relay/dialler.ts';
 import { AudioConverter } from '../transcode/audio-converter.ts';
-import { Ffmpeg } from '../transcode/ffmpeg.ts';
-import { ReelCache } from '../transcode/reel-cache.ts';
 import { prepareDataDir } from './data-dir.ts';
 import { publishDemo } from './demo.ts';
+import { Fleet } from './fleet/fleet.ts';
 import { followChannels } from './follow-channels.ts';
+import { openChannels } from './open-channels.ts';
+import { LonePlacement, type Placement } from './placement.ts';
 import { Posters } from './posters.ts';
 import { makeFirstChannel, publishPolicy } from './publish-access.ts';
+import { openServices } from './services.ts';
 import { Streams } from './streams.ts';
 
 export interface ServerOptions {
@@ -44,69 +46,63 @@ export interface Server {
   readonly firstChannel: KeyedChannel | undefined;
   /** Reads certificates again. */
   reload(): Promise<void>;
-  /** Ends every broadcast, finishes recordings and closes relays. */
+  /** Ends every broadcast, or in a fleet hands it over; finishes recordings and closes relays. */
   close(): Promise<void>;
 }
 
 /** Starts the whole product. Throws SetupError, and then leaves nothing running. */
 export function startServer(settings: Settings, { log, demo }: ServerOptions): Promise<Server> {
   return Teardown.guard(async (teardown) => {
-    const { dataDir, relay } = settings;
-    const [ffmpeg] = await Promise.all([Ffmpeg.open(settings.ffmpeg), prepareDataDir(dataDir)]);
+    const { dataDir, rtmp, relay, limits, cluster } = settings;
+    await prepareDataDir(dataDir);
     const adminToken = settings.admin.token ?? (await keptSecret(join(dataDir, 'admin-token')));
     const secret = settings.auth.secret ?? (await keptSecret(join(dataDir, 'secret')));
-    const channels = new Channels(new FileChannelStore(dataDir));
-    await channels.store.list();
-    if (settings.ingest.filler) await checkSettingFile('ingest.filler', settings.ingest.filler);
-    const dialler = new Dialler({
-      allow: relay.allow,
-      ca: relay.ca ? await readSettingFile('relay.ca', relay.ca) : undefined,
-    });
-    const recordings = await Recordings.open({
-      dataDir,
-      s3: settings.record.s3,
-      minFreeBytes: settings.record.minFreeSpace,
-      retentionMs: settings.record.retention === null ? undefined : settings.record.retention * 1000,
-      log,
-    });
-    teardown.add(() => recordings.close());
-
-    const reelCache = (kind: string, maxBytes: number): ReelCache => {
-      const cache = new ReelCache(ffmpeg, join(dataDir, 'cache', kind), maxBytes);
-      teardown.add(() => cache.close());
-      return cache;
-    };
-    const reels = {
-      cards: reelCache('cards', 2 ** 26),
-      fillers: reelCache('fillers', 2 ** 31),
-      files: reelCache('files', settings.files.cacheSize),
-    };
-
-    const services = { settings, reels, ffmpeg, dialler, recordings, log };
+    const { channels, registry } = await openChannels(settings, log, teardown);
+    const services = await openServices(settings, log, teardown);
+    const { ffmpeg, recordings } = services;
     const streams = new Streams(services);
+    const intake: IntakeOptions = {
+      maxPictureSize: limits.pictureSize,
+      convertSound: (onPacket) => new AudioConverter(ffmpeg, log, onPacket),
+    };
+
+    const onRequest: RequestListener = (request, response) =>
+      request.url?.startsWith(`${PEER_API_PREFIX}/`)
+        ? admin.handlePeer(request, response)
+        : delivery.handle(request, response);
+    const fleet =
+      cluster &&
+      registry &&
+      new Fleet({ cluster, secret, registry, streams, channels, intake, onRequest, services });
+    const placement: Placement =
+      fleet ?? new LonePlacement(streams, { host: rtmp.host, capacity: limits.streams });
+    teardown.add(() => fleet?.close());
+
+    const trustedProxies = rtmp.trustedProxies && new AddressList(rtmp.trustedProxies);
     const ingest = new Ingest({
       settings,
       admission: new Admission({
         policy: publishPolicy(settings, channels, secret),
         channels,
         platforms: Object.keys(relay.platforms),
-        failedKeysPerMinute: settings.limits.failedKeysPerMinute,
+        failedKeysPerMinute: limits.failedKeysPerMinute,
       }),
-      convertSound: (onPacket) => new AudioConverter(ffmpeg, log, onPacket),
-      join: (admitted, evict) => streams.join(admitted, evict),
+      intake,
+      seat: placement.seat,
+      isProxy: (address) => trustedProxies?.has(address) ?? placement.isProxy(address),
       log,
     });
 
     const posters = new Posters(ffmpeg, recordings);
     const delivery = new Delivery({
+      settings,
+      showOf: (name) => streams.latest(name),
       posterOf: async (name, id) => {
         const keyframe = streams.latest(name)?.latestKeyframe;
         return id ? posters.ofRecording(name, id) : keyframe && posters.ofKeyframe(name, keyframe);
       },
-      settings,
-      showOf: (name) => streams.latest(name),
       recordings,
-      isHealthy: () => ingest.isListening,
+      isHealthy: () => ingest.isListening && !placement.isDraining,
       log,
     });
     const publicPort = new PublicPort(settings.http, delivery.handle);
@@ -123,6 +119,7 @@ export function startServer(settings: Settings, { log, demo }: ServerOptions): P
         maxDestinations: relay.max,
         checkDestination: (request) => resolveDestination(request, relay.platforms),
       },
+      fleet: placement,
       publicUrl: () => watchUrl,
       log,
     });
@@ -132,11 +129,13 @@ export function startServer(settings: Settings, { log, demo }: ServerOptions): P
     teardown.add(() => streams.close());
     teardown.add(() => ingest.close());
     const ports = await ingest.listen();
-    const publishUrl = (scheme: string, port: number): string =>
-      `${urlOf(scheme, { ...settings.rtmp, port })}/stream`;
-    teardown.add(followChannels(channels, streams, log));
-    if (demo) teardown.add(await publishDemo(streams, services));
+    await placement.join({ rtmp: ports.plain, http: Number(listeningUrl.split(':').at(-1)) });
+    teardown.add(() => placement.leave());
+    teardown.add(followChannels(channels, streams, placement, log));
+    if (demo) teardown.add(await publishDemo(placement.seat, services));
 
+    const publishUrl = (scheme: string, port: number): string =>
+      `${urlOf(scheme, { host: rtmp.host, port })}/stream`;
     return {
       urls: {
         publish: publishUrl('rtmp', ports.plain),

@@ -1,9 +1,12 @@
+import { join } from 'node:path';
 import type { Logger } from 'pino';
+import { checkSettingFile, readSettingFile } from '../base/files.ts';
+import type { Teardown } from '../base/teardown.ts';
 import type { Settings } from '../config/schema.ts';
-import type { Recordings } from '../recording/recordings.ts';
-import type { Dialler } from '../relay/dialler.ts';
-import type { Ffmpeg } from '../transcode/ffmpeg.ts';
-import type { ReelCache } from '../transcode/reel-cache.ts';
+import { Recordings } from '../recording/recordings.ts';
+import { Dialler } from '../relay/dialler.ts';
+import { Ffmpeg } from '../transcode/ffmpeg.ts';
+import { ReelCache } from '../transcode/reel-cache.ts';
 
 /** What every stream on a server shares. */
 export interface Services {
@@ -14,4 +17,37 @@ export interface Services {
   readonly reels: Record<'cards' | 'fillers' | 'files', ReelCache>;
   readonly recordings: Recordings;
   readonly log: Logger;
+}
+
+/** Throws SetupError. */
+export async function openServices(settings: Settings, log: Logger, teardown: Teardown): Promise<Services> {
+  const { dataDir, relay, record, ingest, files } = settings;
+  const ffmpeg = await Ffmpeg.open(settings.ffmpeg);
+  if (ingest.filler) await checkSettingFile('ingest.filler', ingest.filler);
+  const dialler = new Dialler({
+    allow: relay.allow,
+    ca: relay.ca ? await readSettingFile('relay.ca', relay.ca) : undefined,
+  });
+
+  const retentionMs = record.retention === null ? undefined : record.retention * 1000;
+  const recordings = await Recordings.open({
+    dataDir,
+    s3: record.s3,
+    minFreeBytes: record.minFreeSpace,
+    retentionMs,
+    log,
+  });
+  teardown.add(() => recordings.close());
+
+  const reelCache = (kind: string, maxBytes: number): ReelCache => {
+    const cache = new ReelCache(ffmpeg, join(dataDir, 'cache', kind), maxBytes);
+    teardown.add(() => cache.close());
+    return cache;
+  };
+  const reels = {
+    cards: reelCache('cards', 2 ** 26),
+    fillers: reelCache('fillers', 2 ** 31),
+    files: reelCache('files', files.cacheSize),
+  };
+  return { settings, ffmpeg, dialler, reels, recordings, log };
 }

@@ -4,18 +4,21 @@ import type { DestinationRequest } from '../base/destination-request.ts';
 import { Broadcast } from '../broadcast/broadcast.ts';
 import type { EncoderSource } from '../broadcast/encoder-source.ts';
 import type { Packager } from '../hls/packager.ts';
-import type { Numbering } from '../hls/segment-plan.ts';
 import type { Admitted } from '../ingest/admission.ts';
 import type { VideoPacket } from '../media/packet.ts';
 import { Vitals } from '../media/vitals.ts';
 import type { RelayStatus } from '../relay/relay.ts';
 import { adviceFor } from './advice.ts';
+import type { Checkpoint } from './checkpoint.ts';
 import { Destinations } from './destinations.ts';
 import { FileLoop } from './file-loop.ts';
 import { Filler } from './filler.ts';
 import { Renditions } from './renditions.ts';
 import type { Services } from './services.ts';
 import { Take } from './take.ts';
+
+/** Why encoders are evicted when their stream goes on elsewhere. */
+export const MOVED = 'the stream has moved to another server';
 
 /** A broadcast wired to its stand-ins and to its outputs: HLS, relays and a recording. */
 export class Stream implements StreamControl {
@@ -35,17 +38,20 @@ export class Stream implements StreamControl {
   /** The latest encoder's admission. */
   #admitted: Admitted | undefined;
   #savedDestinationIds = '';
+  #isAbandoned = false;
   #takesFinished: Promise<unknown> | undefined;
 
-  constructor(name: string, numbering: Numbering, shared: Services) {
+  constructor(name: string, inherited: Checkpoint | undefined, shared: Services) {
     const services = { ...shared, log: shared.log.child({ stream: name }) };
     const { hold } = services.settings.ingest;
     const broadcast = new Broadcast(hold * 1000);
     this.name = name;
     this.broadcast = broadcast;
     this.#services = services;
-    this.#renditions = new Renditions(broadcast, numbering, services);
+    this.#renditions = new Renditions(broadcast, inherited, services);
     this.#destinations = new Destinations(broadcast, this.#renditions, services);
+    for (const { origin, request } of inherited?.unfinished?.destinations ?? [])
+      this.#destinations.add(origin, [request]);
     this.#filler = hold > 0 ? new Filler(broadcast, services) : undefined;
 
     broadcast.on('live', (packet) => {
@@ -68,12 +74,30 @@ export class Stream implements StreamControl {
     });
     this.finished = ended.then(async () => {
       this.#files?.stop();
-      await Promise.all([this.#destinations.finish(this.#renditions.finish()), this.#takesFinished]);
+      await Promise.all([
+        this.#destinations.finish(this.#renditions.finish({ endsPlaylists: !this.#isAbandoned })),
+        this.#takesFinished,
+      ]);
     });
   }
 
   get packager(): Packager {
     return this.#renditions.packager;
+  }
+
+  get checkpoint(): Checkpoint {
+    const isUnfinished = this.broadcast.state !== 'ended' || this.#isAbandoned;
+    const { packager, sourceName, rungs } = this.#renditions;
+    const destinations = this.#destinations.relays.wishes.flatMap(({ origin, request }) =>
+      origin === 'channel' ? [] : [{ origin, request }],
+    );
+    return {
+      version: 1,
+      numbering: packager.nextNumbering,
+      unfinished: isUnfinished
+        ? { partTargetMs: packager.partTargetMs, sourceName, rungs, destinations }
+        : undefined,
+    };
   }
 
   get recordingId(): string | undefined {
@@ -133,6 +157,13 @@ export class Stream implements StreamControl {
     this.broadcast.end(reason);
   }
 
+  /** Neither players nor platforms are told that the show is over, since it is not. */
+  abandon(): void {
+    this.#isAbandoned = true;
+    this.#destinations.relays.abort();
+    this.broadcast.end(MOVED);
+  }
+
   status(): StreamStatus {
     const { state, onAir, video, audio, frameRate } = this.broadcast;
     const { relays } = this.#destinations;
@@ -162,7 +193,7 @@ export class Stream implements StreamControl {
   #endTake(): void {
     this.#takesFinished = Promise.all([this.#takesFinished, this.#take?.finish()]);
     this.#take = undefined;
-    if (!this.#files) return;
+    if (!this.#files || this.#isAbandoned) return;
     // The channel plays on, but not to the places that only this encoder asked for.
     this.#destinations.replace('publisher', []);
     this.#destinations.replace('webhook', []);

@@ -1,10 +1,9 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { StreamDirectory } from '../admin/stream-routes.ts';
-import type { Channel } from '../auth/channel.ts';
-import { type EncoderSource, SILENCE_MS } from '../broadcast/encoder-source.ts';
-import { FIRST_NUMBERING } from '../hls/packager.ts';
+import { SILENCE_MS } from '../broadcast/encoder-source.ts';
 import type { Admitted } from '../ingest/admission.ts';
 import { Refusal } from '../ingest/refusal.ts';
+import type { Checkpoint } from './checkpoint.ts';
 import type { Services } from './services.ts';
 import { Stream } from './stream.ts';
 
@@ -41,9 +40,13 @@ export class Streams implements StreamDirectory {
     return this.#byName.get(name);
   }
 
+  /** Live, or ended but still playable. */
+  playable(): Stream[] {
+    return [...this.#byName.values()];
+  }
+
   /** Throws Refusal. After a network drop the old socket stays half open, so silence decides, not the socket. */
-  async join(admitted: Admitted, evict: (reason: string) => void): Promise<EncoderSource> {
-    const { name, kind } = admitted;
+  async untilSeatIsFree({ name, kind }: Admitted): Promise<void> {
     const deadlineMs = performance.now() + TAKEOVER_WAIT_MS;
     while (
       (this.live(name)?.broadcast.encoder(kind)?.silentForMs(performance.now()) ?? Infinity) < SILENCE_MS
@@ -52,17 +55,12 @@ export class Streams implements StreamDirectory {
         throw new Refusal('BadName', 'Another encoder is live with this key.');
       await sleep(TICK_MS);
     }
-    return (this.live(name) ?? this.#open(name)).join(admitted, evict);
   }
 
-  /** Applies the channels to the streams that are live, and starts those that have files to play. */
-  follow(channels: readonly Channel[]): void {
-    const byName = new Map(channels.map((channel) => [channel.name, channel]));
-    for (const stream of this.all()) stream.follow(byName.get(stream.name));
-    for (const channel of channels) {
-      if (channel.files.length > 0 && !this.live(channel.name) && !this.#isClosed)
-        this.#open(channel.name).follow(channel);
-    }
+  /** Stops a stream here without ending the show, which goes on on another server. */
+  abandon(stream: Stream): void {
+    if (this.#byName.get(stream.name) === stream) this.#byName.delete(stream.name);
+    stream.abandon();
   }
 
   async close(): Promise<void> {
@@ -71,13 +69,13 @@ export class Streams implements StreamDirectory {
     await Promise.all([...this.#unfinished].map(({ finished }) => finished));
   }
 
-  #open(name: string): Stream {
+  /** Throws Refusal. The caller must give the stream a source at once. */
+  open(name: string, checkpoint: Checkpoint | undefined = this.latest(name)?.checkpoint): Stream {
     if (this.#isClosed) throw new Refusal('Rejected', 'The server is stopping.');
     if (this.all().length >= this.#services.settings.limits.streams) {
       throw new Refusal('Rejected', 'The server is full (limits.streams).');
     }
-    const numbering = this.latest(name)?.packager.nextNumbering ?? FIRST_NUMBERING;
-    const stream = new Stream(name, numbering, this.#services);
+    const stream = new Stream(name, checkpoint, this.#services);
     this.#byName.set(name, stream);
     this.#unfinished.add(stream);
     this.#timer ??= setInterval(() => this.#tick(), TICK_MS);

@@ -19,7 +19,7 @@ const MAY_IMPORT = {
   ingest: ['rtmp', 'broadcast', 'auth', 'media'],
   recording: ['hls', 'media'],
   delivery: ['hls', 'recording', 'auth'],
-  admin: ['recording', 'auth'],
+  admin: ['recording', 'auth', 'cluster'],
   web: [],
   cluster: ['auth'],
 };

@@ -1,0 +1,55 @@
+import { createCipheriv, createDecipheriv, randomBytes } from 'node:crypto';
+import { z } from 'zod';
+import { concealed, plainDestinationSchema, revealed } from '../base/destination-request.ts';
+
+const NONCE_BYTES = 12;
+const TAG_BYTES = 16;
+
+const checkpointSchema = z.object({
+  version: z.literal(1),
+  numbering: z.object({ sequence: z.int(), discontinuitySequence: z.int() }),
+  /** Present if the broadcast had not ended, and so the next one continues it. */
+  unfinished: z
+    .object({
+      /** What a playlist may never change, and the names that its viewers have. */
+      partTargetMs: z.number().optional(),
+      sourceName: z.string().optional(),
+      rungs: z.array(z.object({ name: z.string(), height: z.number(), bitrate: z.number() })).readonly(),
+      destinations: z.array(
+        z.object({
+          origin: z.enum(['publisher', 'webhook', 'api']),
+          request: plainDestinationSchema.transform(concealed),
+        }),
+      ),
+    })
+    .optional(),
+});
+
+/** What the next broadcast under a name needs to know of the last, on this server or another. */
+export type Checkpoint = z.output<typeof checkpointSchema>;
+
+/** Encrypted, because it holds the platform keys from the publish URL. */
+export function sealCheckpoint({ unfinished, ...rest }: Checkpoint, key: Buffer): string {
+  const destinations = unfinished?.destinations.map(({ origin, request }) => ({
+    origin,
+    request: revealed(request),
+  }));
+  const json = JSON.stringify({ ...rest, unfinished: unfinished && { ...unfinished, destinations } });
+  const nonce = randomBytes(NONCE_BYTES);
+  const cipher = createCipheriv('aes-256-gcm', key, nonce);
+  return Buffer.concat([nonce, cipher.update(json), cipher.final(), cipher.getAuthTag()]).toString('base64');
+}
+
+/** One that cannot be read is as good as none: the broadcast starts afresh. */
+export function openCheckpoint(sealed: string, key: Buffer): Checkpoint | undefined {
+  try {
+    const bytes = Buffer.from(sealed, 'base64');
+    const decipher = createDecipheriv('aes-256-gcm', key, bytes.subarray(0, NONCE_BYTES)).setAuthTag(
+      bytes.subarray(-TAG_BYTES),
+    );
+    const json = Buffer.concat([decipher.update(bytes.subarray(NONCE_BYTES, -TAG_BYTES)), decipher.final()]);
+    return checkpointSchema.parse(JSON.parse(json.toString()));
+  } catch {
+    return undefined;
+  }
+}

@@ -1,0 +1,24 @@
+import type { Logger } from 'pino';
+import { Channels } from '../auth/channels.ts';
+import { FileChannelStore } from '../auth/file-channel-store.ts';
+import type { Teardown } from '../base/teardown.ts';
+import { RedisChannelStore } from '../cluster/redis-channel-store.ts';
+import type { Registry } from '../cluster/registry.ts';
+import type { Settings } from '../config/schema.ts';
+
+/** The channels in Redis, with the registry, if there is a cluster; otherwise those under dataDir. */
+export async function openChannels(
+  { cluster, dataDir }: Settings,
+  log: Logger,
+  teardown: Teardown,
+): Promise<{ channels: Channels; registry?: Registry }> {
+  if (!cluster) {
+    const store = new FileChannelStore(dataDir);
+    await store.list(); // A damaged file stops start-up.
+    return { channels: new Channels(store) };
+  }
+  // A server on its own does not pay for loading the Redis client.
+  const registry = await (await import('../cluster/registry.ts')).Registry.open(cluster, log);
+  teardown.add(() => registry.close());
+  return { channels: new Channels(new RedisChannelStore(registry)), registry };
+}

@@ -1,0 +1,68 @@
+import type { FleetControl } from '../admin/fleet-routes.ts';
+import type { Channel } from '../auth/channel.ts';
+import type { ServerNode } from '../cluster/node.ts';
+import { Refusal } from '../ingest/refusal.ts';
+import type { Usher } from '../ingest/seat.ts';
+import type { Streams } from './streams.ts';
+
+/** Decides where a name is broadcast: here, for a server on its own, or wherever the fleet has it. */
+export interface Placement extends FleetControl {
+  readonly isDraining: boolean;
+  readonly seat: Usher;
+  /** Starts those that have files to play and are not playing anywhere. */
+  playFiles(channels: readonly Channel[]): void;
+  isProxy(address: string): boolean;
+  /** Call once the server listens. */
+  join(ports: { rtmp: number; http: number }): Promise<void>;
+  /** Call before it stops listening. */
+  leave(): Promise<void>;
+}
+
+export class LonePlacement implements Placement {
+  isDraining = false;
+  readonly nodeId = 'local';
+  readonly #streams: Streams;
+  readonly #place: { host: string; capacity: number };
+  #ports = { rtmp: 0, http: 0, cluster: 0 };
+
+  constructor(streams: Streams, place: { host: string; capacity: number }) {
+    this.#streams = streams;
+    this.#place = place;
+  }
+
+  readonly seat: Usher = async (admitted, evict) => {
+    await this.#streams.untilSeatIsFree(admitted);
+    const stream = this.#streams.live(admitted.name);
+    if (this.isDraining && !stream) throw new Refusal('Rejected', 'The server is draining.');
+    return (stream ?? this.#streams.open(admitted.name)).join(admitted, evict);
+  };
+
+  playFiles(channels: readonly Channel[]): void {
+    for (const channel of channels) {
+      if (!this.isDraining && !this.#streams.live(channel.name))
+        this.#streams.open(channel.name).follow(channel);
+    }
+  }
+
+  isProxy(): boolean {
+    return false;
+  }
+
+  nodes(): ServerNode[] {
+    const streams = this.#streams.all().map(({ name }) => ({ name, fence: 0, ended: false }));
+    const state = { load: streams.length, draining: this.isDraining, streams, recordings: [] };
+    return [{ role: 'server', id: this.nodeId, ports: this.#ports, ...this.#place, ...state }];
+  }
+
+  setDraining(isDraining: boolean): void {
+    this.isDraining = isDraining;
+  }
+
+  async join(ports: { rtmp: number; http: number }): Promise<void> {
+    this.#ports = { ...ports, cluster: 0 };
+  }
+
+  async leave(): Promise<void> {
+    this.isDraining = true;
+  }
+}
