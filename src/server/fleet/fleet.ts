@@ -187,13 +187,11 @@ export class Fleet implements Placement {
       capacity: cluster.capacity,
       load: streams.all().filter(({ broadcast }) => broadcast.state !== 'held').length,
       draining: this.isDraining,
-      streams: streams
-        .playable()
-        .map((stream) => ({
-          name: stream.name,
-          fence: this.#ownership.fenceOf(stream),
-          ended: stream.broadcast.state === 'ended',
-        })),
+      streams: streams.playable().map((stream) => ({
+        name: stream.name,
+        fence: this.#ownership.fenceOf(stream),
+        ended: stream.broadcast.state === 'ended',
+      })),
       recordings: [...recordings.values()],
     };
   }
