@@ -155,4 +155,7 @@ origin:
 proxy:
   host: 0.0.0.0
   port: 1935
-  healthPort: 8082
+  healthPort: 8082 # serves /healthcheck
+  tls: null # also take RTMPS; SIGHUP reloads the files
+  # tls: { port: 1936, cert: fullchain.pem, key: privkey.pem }
+  maxConnections: 4096

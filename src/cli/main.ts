@@ -6,6 +6,7 @@ import { RequestError } from '../base/request-error.ts';
 import { checkCommand } from './check.ts';
 import { configCommand } from './config.ts';
 import { keysCommand } from './keys.ts';
+import { proxyCommand } from './proxy.ts';
 import { recordingsCommand } from './recordings.ts';
 import { serveCommand } from './serve.ts';
 
@@ -13,7 +14,14 @@ const { version, description } = JSON.parse(
   readFileSync(new URL('../../package.json', import.meta.url), 'utf8'),
 );
 const program = new Command('headwater').description(description).version(version);
-for (const command of [serveCommand, keysCommand, recordingsCommand, checkCommand, configCommand])
+for (const command of [
+  serveCommand,
+  proxyCommand,
+  keysCommand,
+  recordingsCommand,
+  checkCommand,
+  configCommand,
+])
   program.addCommand(command());
 
 try {

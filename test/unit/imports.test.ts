@@ -22,6 +22,7 @@ const MAY_IMPORT = {
   admin: ['recording', 'auth', 'cluster'],
   web: [],
   cluster: ['auth'],
+  proxy: ['cluster'],
 };
 const WIRING = ['server', 'cli'];
 const WITHOUT_IO = ['media', 'hls', 'rtmp', 'broadcast'];

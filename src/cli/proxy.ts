@@ -1,0 +1,19 @@
+import type { Command } from 'commander';
+import { createLogger } from './logger.ts';
+import { runUntilStopped } from './run-until-stopped.ts';
+import { commandWithSettings, settingsOf } from './settings-options.ts';
+
+export function proxyCommand(): Command {
+  return commandWithSettings('proxy')
+    .description("run HAProxy, and spread encoders over the fleet's servers")
+    .action(async (_, command: Command) => {
+      const settings = settingsOf(command);
+      const log = await createLogger(settings.log);
+      await runUntilStopped(log, async () => {
+        const { startProxy } = await import('../proxy/proxy.ts');
+        const proxy = await startProxy(settings, log);
+        log.info(proxy.urls, 'ready');
+        return proxy;
+      });
+    });
+}

@@ -1,0 +1,88 @@
+import { execFile } from 'node:child_process';
+import { mkdtemp, rm, writeFile } from 'node:fs/promises';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { promisify } from 'node:util';
+import type { Logger } from 'pino';
+import { readCertificate } from '../base/certificate.ts';
+import { errorMessage, SetupError } from '../base/errors.ts';
+import { writeAtomically } from '../base/files.ts';
+import { findExecutable } from '../base/find-program.ts';
+import { reservePort } from '../base/reserve-port.ts';
+import { Supervisor } from '../base/supervisor.ts';
+import type { Teardown } from '../base/teardown.ts';
+import type { Settings } from '../config/schema.ts';
+import { CERTIFICATE_FILE, renderConfig } from './haproxy-config.ts';
+import { RuntimeApi } from './runtime-api.ts';
+
+const PEM_BLOCK = /-----BEGIN [A-Z ]+-----[\w+/=\s]+-----END [A-Z ]+-----/g;
+
+export interface Haproxy {
+  readonly api: RuntimeApi;
+  readonly ports: { readonly plain: number; readonly tls: number | undefined };
+  start(): Promise<Supervisor>;
+  reloadCertificate(): Promise<void>;
+}
+
+/** Writes HAProxy's files into a private folder, and has HAProxy check them. Throws SetupError. */
+export async function prepareHaproxy(
+  { host, port, tls, maxConnections }: Settings['proxy'],
+  log: Logger,
+  teardown: Teardown,
+): Promise<Haproxy> {
+  const program = findExecutable('haproxy');
+  if (!program) throw new SetupError('HAProxy is not installed: put haproxy 2.6 or later on PATH.');
+  let pem = tls && (await readPem(tls));
+
+  const plain = await reservePort({ host, port }, 'proxy');
+  const secure = tls && (await reservePort({ host, port: tls.port }, 'proxy.tls').finally(plain.release));
+  await Promise.all([plain.release(), secure?.release()]);
+  const listeners = [{ ...plain, tls: false }, ...(secure ? [{ ...secure, tls: true }] : [])];
+
+  // Not under dataDir, whose path may be too long for a socket.
+  const folder = await mkdtemp(join(tmpdir(), 'headwater-proxy-'));
+  teardown.add(() => rm(folder, { recursive: true, force: true }));
+  const [configFile, runtimeSocket] = [join(folder, 'haproxy.cfg'), join(folder, 'api.sock')];
+  const writeFiles = async (): Promise<void> => {
+    await writeFile(configFile, renderConfig({ runtimeSocket, maxConnections, listeners }));
+    if (pem) await writeAtomically(join(folder, CERTIFICATE_FILE), pem, 0o600);
+  };
+  await writeFiles();
+  await checkConfig(program, configFile);
+
+  const api = new RuntimeApi(runtimeSocket);
+  return {
+    api,
+    ports: { plain: plain.port, tls: secure?.port },
+    start: () =>
+      Supervisor.start({
+        program,
+        args: ['-db', '-f', configFile],
+        env: {},
+        log,
+        prepare: writeFiles,
+        isReady: () => api.state().then(() => true),
+      }),
+    async reloadCertificate() {
+      if (!tls) return;
+      const renewed = await readPem(tls);
+      await api.replaceCertificate(renewed);
+      pem = renewed;
+    },
+  };
+}
+
+async function checkConfig(program: string, configFile: string): Promise<void> {
+  await promisify(execFile)(program, ['-c', '-f', configFile]).catch((error) => {
+    const message = errorMessage(error);
+    const reason = /\[ALERT\].*? : (.*)/.exec(message)?.[1] ?? message.split('\n')[0];
+    throw new SetupError(`HAProxy, which must be 2.6 or later, refused its configuration (${reason}).`);
+  });
+}
+
+/** The chain and its key in one text, with nothing between the blocks. */
+async function readPem(files: { cert: string; key: string }): Promise<string> {
+  const { cert, key } = await readCertificate('proxy.tls', files);
+  const blocks = new Set(`${cert}\n${key}`.match(PEM_BLOCK));
+  return `${[...blocks].join('\n').replace(/\s*\n\s*/g, '\n')}\n`;
+}
