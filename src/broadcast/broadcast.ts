@@ -24,7 +24,7 @@ interface Events {
 /** One live show: its sources, and which of them is on air. It knows no protocol, and time is passed in. */
 export class Broadcast extends EventEmitter<Events> {
   readonly #holdMs: number;
-  readonly #live = new Splicer((packet) => this.emit('live', packet), { padsSound: true });
+  readonly #live: Splicer;
   readonly #sources = new Map<SourceKind, Source>();
   #state: BroadcastState = 'starting';
   #onAir: Source | undefined;
@@ -35,8 +35,10 @@ export class Broadcast extends EventEmitter<Events> {
   #epochMs: number | undefined;
   #tickedAtMs = Infinity;
 
-  constructor(holdMs: number) {
+  /** The programme starts at `startMs`, which is past zero when another server's is continued. */
+  constructor(holdMs: number, startMs = 0) {
     super();
+    this.#live = new Splicer((packet) => this.emit('live', packet), { padsSound: true, startMs });
     this.#holdMs = holdMs;
   }
 
@@ -62,6 +64,11 @@ export class Broadcast extends EventEmitter<Events> {
 
   get frameRate(): number | undefined {
     return this.#live.frameRate;
+  }
+
+  /** How long ago a live packet would have come, had it not been held to be sent with others. */
+  ageOf({ dts }: Packet): number {
+    return Math.max(0, this.#live.openingEndMs - dts);
   }
 
   encoder(kind: EncoderKind): EncoderSource | undefined {

@@ -15,12 +15,14 @@ import type { Feed } from './source.ts';
 /** Sound that stays away this long while pictures come is taken to have stopped. */
 const SOUND_PATIENCE_MS = 1000;
 
-/** Joins sources end to end on one timeline that starts at zero, with sound and picture moved together. */
+/** Joins sources end to end on one timeline, with sound and picture moved together. */
 export class Splicer implements Feed {
   video: VideoFormat | undefined;
   audio: AudioFormat | undefined;
   /** Known from the start of an opening, before its first picture is out. */
   hasVideo = false;
+  /** Where the latest opening ends. Its packets come all at once, so the earlier ones are already that old. */
+  openingEndMs = 0;
   readonly #emit: (packet: Packet) => void;
   readonly #padsSound: boolean;
   readonly #audioClock: AudioClock;
@@ -33,7 +35,11 @@ export class Splicer implements Feed {
   #soundExpectedUntilMs = Infinity;
 
   /** Live outputs cannot wait for sound that may never come, so they set `padsSound`; a recording can. */
-  constructor(emit: (packet: Packet) => void, { padsSound }: { padsSound: boolean }) {
+  constructor(
+    emit: (packet: Packet) => void,
+    { padsSound, startMs = 0 }: { padsSound: boolean; startMs?: number },
+  ) {
+    if (startMs > 0) this.#lastDts = startMs;
     this.#emit = emit;
     this.#padsSound = padsSound;
     this.#audioClock = new AudioClock(emit);
@@ -73,6 +79,7 @@ export class Splicer implements Feed {
     this.#framesSinceSplice = 0;
 
     this.#soundExpectedUntilMs = sound ? sound.dts + this.#offsetMs + SOUND_PATIENCE_MS : -Infinity;
+    this.openingEndMs = (opening.at(-1)?.dts ?? 0) + this.#offsetMs;
     for (const packet of opening) this.write(packet);
   }
 

@@ -63,6 +63,12 @@ export class Packager {
     };
   }
 
+  /** The start of the segment being filled, on both clocks. */
+  get clock(): { mediaMs: number; dateMs: number } | undefined {
+    const { current } = this.#plan;
+    return current && { mediaMs: current.startMs, dateMs: current.wallClockMs };
+  }
+
   playlist(rendition: string): MediaPlaylist | undefined {
     return this.#renditions.get(rendition)?.track.playlist;
   }

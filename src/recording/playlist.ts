@@ -3,14 +3,16 @@ import { type Segment, TARGET_DURATION_MS } from './segment.ts';
 
 const END = '#EXT-X-ENDLIST\n';
 
+export const PLAYLIST_HEAD = [
+  '#EXTM3U',
+  '#EXT-X-VERSION:6',
+  `#EXT-X-TARGETDURATION:${TARGET_DURATION_MS / 1000}`,
+  '#EXT-X-PLAYLIST-TYPE:EVENT',
+  '#EXT-X-MEDIA-SEQUENCE:0',
+];
+
 export function renderPlaylist(ref: RecordingRef, segments: readonly Segment[], ended: boolean): string {
-  const lines = [
-    '#EXTM3U',
-    '#EXT-X-VERSION:6',
-    `#EXT-X-TARGETDURATION:${TARGET_DURATION_MS / 1000}`,
-    '#EXT-X-PLAYLIST-TYPE:EVENT',
-    '#EXT-X-MEDIA-SEQUENCE:0',
-  ];
+  const lines = [...PLAYLIST_HEAD];
   // ffmpeg and browsers learn the tracks from the first init segment alone. So once nothing more can
   // change, a track that came late is declared from the start of its period.
   const fullestInits = new Map(ended ? segments.map(({ period, init }) => [period, init]) : []);

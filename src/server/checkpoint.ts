@@ -11,6 +11,8 @@ const checkpointSchema = z.object({
   /** Present if the broadcast had not ended, and so the next one continues it. */
   unfinished: z
     .object({
+      /** A point on the programme's timeline, and the wall clock then. */
+      clock: z.object({ mediaMs: z.number(), dateMs: z.number() }).optional(),
       /** What a playlist may never change, and the names that its viewers have. */
       partTargetMs: z.number().optional(),
       sourceName: z.string().optional(),
@@ -52,4 +54,10 @@ export function openCheckpoint(sealed: string, key: Buffer): Checkpoint | undefi
   } catch {
     return undefined;
   }
+}
+
+/** Where a continued programme picks up: as if it had run on, so that its timestamps and dates still agree. */
+export function resumeAtMs(checkpoint: Checkpoint | undefined, segmentMs: number): number {
+  const clock = checkpoint?.unfinished?.clock;
+  return clock ? Math.round(clock.mediaMs + Math.max(Date.now() - clock.dateMs, segmentMs)) : 0;
 }

@@ -48,15 +48,16 @@ export class Renditions {
   }
 
   write(packet: Packet): void {
+    const dateMs = Date.now() - this.#broadcast.ageOf(packet);
     if (packet.kind === 'audio') {
-      this.packager.writeAudio(packet, Date.now());
+      this.packager.writeAudio(packet, dateMs);
       return;
     }
     if (this.sourceName === undefined) {
       this.sourceName = sourceName(packet.format);
       this.rungs = planLadder(this.#services.settings.ladder, packet.format);
     }
-    const startsSegment = this.packager.writeVideo(this.sourceName, packet, Date.now());
+    const startsSegment = this.packager.writeVideo(this.sourceName, packet, dateMs);
     if (!this.#hasPicture) this.#startLadder(this.rungs);
     this.#hasPicture = true;
     this.#transcoder?.write(packet, startsSegment);

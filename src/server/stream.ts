@@ -9,7 +9,7 @@ import type { VideoPacket } from '../media/packet.ts';
 import { Vitals } from '../media/vitals.ts';
 import type { RelayStatus } from '../relay/relay.ts';
 import { adviceFor } from './advice.ts';
-import type { Checkpoint } from './checkpoint.ts';
+import { type Checkpoint, resumeAtMs } from './checkpoint.ts';
 import { Destinations } from './destinations.ts';
 import { FileLoop } from './file-loop.ts';
 import { Filler } from './filler.ts';
@@ -44,7 +44,7 @@ export class Stream implements StreamControl {
   constructor(name: string, inherited: Checkpoint | undefined, shared: Services) {
     const services = { ...shared, log: shared.log.child({ stream: name }) };
     const { hold } = services.settings.ingest;
-    const broadcast = new Broadcast(hold * 1000);
+    const broadcast = new Broadcast(hold * 1000, resumeAtMs(inherited, services.settings.hls.segment * 1000));
     this.name = name;
     this.broadcast = broadcast;
     this.#services = services;
@@ -95,7 +95,7 @@ export class Stream implements StreamControl {
       version: 1,
       numbering: packager.nextNumbering,
       unfinished: isUnfinished
-        ? { partTargetMs: packager.partTargetMs, sourceName, rungs, destinations }
+        ? { clock: packager.clock, partTargetMs: packager.partTargetMs, sourceName, rungs, destinations }
         : undefined,
     };
   }

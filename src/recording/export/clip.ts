@@ -1,6 +1,6 @@
 import { RequestError } from '../../base/request-error.ts';
 import { mediaFragment } from '../../hls/cmaf-fragment.ts';
-import { TARGET_DURATION_MS } from '../segment.ts';
+import { PLAYLIST_HEAD } from '../playlist.ts';
 import { isUri } from './entries.ts';
 import { type RangeRequest, resolveRange } from './range.ts';
 import { type RecordedFiles, RecordingReader } from './recording-reader.ts';
@@ -63,11 +63,7 @@ function withRange(multivariant: string, { start, end }: RangeRequest): string {
 
 function render(pieces: readonly Piece[], ended: boolean): string {
   const lines = [
-    '#EXTM3U',
-    '#EXT-X-VERSION:6',
-    `#EXT-X-TARGETDURATION:${TARGET_DURATION_MS / 1000}`,
-    '#EXT-X-PLAYLIST-TYPE:EVENT',
-    '#EXT-X-MEDIA-SEQUENCE:0',
+    ...PLAYLIST_HEAD,
     // Or a player would join a growing clip at its end.
     '#EXT-X-START:TIME-OFFSET=0',
   ];
