@@ -150,6 +150,10 @@ cluster: null # null is one server on its own
 origin:
   host: 0.0.0.0
   port: 8081
+  nginx: nginx # the program: a name or a path
+  workers: null # nginx's worker processes; null is one for each core
+  cacheSize: 1GiB # kept in the system's temporary folder (TMPDIR)
+  accessLog: false # true writes origin-access.log under dataDir
 
 # For `headwater proxy`.
 proxy:

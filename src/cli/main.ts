@@ -6,6 +6,7 @@ import { RequestError } from '../base/request-error.ts';
 import { checkCommand } from './check.ts';
 import { configCommand } from './config.ts';
 import { keysCommand } from './keys.ts';
+import { originCommand } from './origin.ts';
 import { proxyCommand } from './proxy.ts';
 import { recordingsCommand } from './recordings.ts';
 import { serveCommand } from './serve.ts';
@@ -16,6 +17,7 @@ const { version, description } = JSON.parse(
 const program = new Command('headwater').description(description).version(version);
 for (const command of [
   serveCommand,
+  originCommand,
   proxyCommand,
   keysCommand,
   recordingsCommand,

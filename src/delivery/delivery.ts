@@ -7,23 +7,8 @@ import { Entry, type Show } from './entry.ts';
 import { renditionReply } from './live.ts';
 import type { Handler } from './public-port.ts';
 import { Recorded } from './recorded.ts';
-import { CacheControl, content, notFound, notLive, problem, type Reply, send } from './reply.ts';
+import { CacheControl, COMMON_HEADERS, PREFLIGHT, content, notFound, notLive, problem, type Reply, send } from './reply.ts';
 import { parseRoute } from './route.ts';
-
-const COMMON_HEADERS = {
-  'access-control-allow-origin': '*',
-  'access-control-expose-headers': 'Age, Content-Length, Content-Range, Date',
-  'x-content-type-options': 'nosniff',
-};
-const PREFLIGHT: Reply = {
-  status: 204,
-  headers: {
-    'access-control-allow-methods': 'GET, HEAD, OPTIONS',
-    'access-control-allow-headers': '*',
-    'access-control-max-age': '86400',
-  },
-  body: [],
-};
 
 export interface DeliveryOptions {
   readonly settings: Pick<Settings, 'devices' | 'ffmpeg'>;

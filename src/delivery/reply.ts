@@ -22,6 +22,21 @@ export interface Reply {
   readonly body: readonly Buffer[] | Readable;
 }
 
+export const COMMON_HEADERS = {
+  'access-control-allow-origin': '*',
+  'access-control-expose-headers': 'Age, Content-Length, Content-Range, Date, X-Cache',
+  'x-content-type-options': 'nosniff',
+};
+export const PREFLIGHT: Reply = {
+  status: 204,
+  headers: {
+    'access-control-allow-methods': 'GET, HEAD, OPTIONS',
+    'access-control-allow-headers': '*',
+    'access-control-max-age': '86400',
+  },
+  body: [],
+};
+
 export function content(body: Reply['body'] | string, type: string, cacheControl: string): Reply {
   return {
     status: 200,

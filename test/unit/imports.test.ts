@@ -20,6 +20,7 @@ const MAY_IMPORT = {
   recording: ['hls', 'media'],
   delivery: ['hls', 'recording', 'auth'],
   admin: ['recording', 'auth', 'cluster'],
+  origin: ['cluster', 'delivery', 'recording'],
   web: [],
   cluster: ['auth'],
   proxy: ['cluster'],

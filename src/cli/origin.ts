@@ -1,0 +1,19 @@
+import type { Command } from 'commander';
+import { createLogger } from './logger.ts';
+import { runUntilStopped } from './run-until-stopped.ts';
+import { commandWithSettings, settingsOf } from './settings-options.ts';
+
+export function originCommand(): Command {
+  return commandWithSettings('origin')
+    .description("serve a fleet's streams and recordings through an nginx cache")
+    .action(async (_options: unknown, command: Command) => {
+      const settings = settingsOf(command);
+      const log = await createLogger(settings.log);
+      await runUntilStopped(log, async () => {
+        const { startOrigin } = await import('../origin/origin.ts');
+        const origin = await startOrigin(settings, log);
+        log.info({ watch: origin.url }, 'ready');
+        return origin;
+      });
+    });
+}

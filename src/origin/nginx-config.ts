@@ -1,0 +1,34 @@
+import { readFileSync } from 'node:fs';
+import { isIP } from 'node:net';
+import type { Endpoint } from '../base/listen.ts';
+import type { Settings } from '../config/schema.ts';
+import { CacheControl, COMMON_HEADERS } from '../delivery/reply.ts';
+
+/** The same from src/origin and from dist/origin. */
+const TEMPLATE = new URL('../../nginx/nginx.conf', import.meta.url);
+export const ACCESS_LOG = 'access.log';
+
+export interface NginxModel extends Pick<Settings['origin'], 'workers' | 'cacheSize' | 'accessLog'> {
+  readonly listen: Endpoint;
+  readonly routerPort: number;
+}
+
+/** Only numbers and an IP address go in, so no setting can write a directive. */
+export function renderNginxConfig({ listen: { host, port }, ...model }: NginxModel): string {
+  if (!isIP(host)) throw new RangeError('nginx must be given an IP address to listen on.');
+  const values: Record<string, string | number> = {
+    listen: isIP(host) === 6 ? `[${host}]:${port} ipv6only=off` : `${host}:${port}`,
+    routerPort: model.routerPort,
+    workers: model.workers ?? 'auto',
+    cacheBytes: model.cacheSize,
+    accessLog: model.accessLog ? `${ACCESS_LOG} plain buffer=64k flush=1s` : 'off',
+    briefly: CacheControl.briefly,
+    commonHeaders: Object.entries(COMMON_HEADERS)
+      .map(([name, value]) => `add_header ${name} "${value}" always;`)
+      .join('\n    '),
+  };
+  return readFileSync(TEMPLATE, 'utf8').replace(/\{\{(\w+)\}\}/g, (_, name: string) => {
+    if (values[name] === undefined) throw new RangeError(`nginx.conf asks for an unknown value, ${name}.`);
+    return String(values[name]);
+  });
+}

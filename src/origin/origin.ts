@@ -1,0 +1,46 @@
+import { createServer } from 'node:http';
+import type { Logger } from 'pino';
+import { SetupError } from '../base/errors.ts';
+import { listen, urlOf } from '../base/listen.ts';
+import { Teardown } from '../base/teardown.ts';
+import { Peers } from '../cluster/peers.ts';
+import { Registry } from '../cluster/registry.ts';
+import type { Settings } from '../config/schema.ts';
+import { Recordings } from '../recording/recordings.ts';
+import { startNginx } from './nginx.ts';
+import { Router } from './router.ts';
+
+/** Longer than nginx keeps an idle connection to us, so that it is the one to close it. */
+const IDLE_MS = 75_000;
+
+export interface Origin {
+  readonly url: string;
+  reload(): Promise<void>;
+  /** Stops listening, and lets the requests in progress finish. */
+  close(): Promise<void>;
+}
+
+/** Starts nginx and the router behind it. Throws SetupError, and then leaves nothing running. */
+export function startOrigin(settings: Settings, log: Logger): Promise<Origin> {
+  return Teardown.guard(async (teardown) => {
+    const { cluster, auth, dataDir, record } = settings;
+    if (!cluster || !auth.secret) {
+      throw new SetupError('An origin finds its servers in Redis: set cluster.redis and auth.secret as on the servers.');
+    }
+    const registry = await Registry.open(cluster, log);
+    teardown.add(() => registry.close());
+    const peers = new Peers(auth.secret);
+    teardown.add(() => peers.close());
+    const bucket = record.s3 ? await Recordings.open({ dataDir, s3: record.s3, log, passive: true }) : undefined;
+    teardown.add(() => bucket?.close());
+
+    const router = new Router({ settings, registry, peers, bucket, log });
+    const server = createServer({ keepAliveTimeout: IDLE_MS }, router.handle);
+    teardown.add(() => server.close().closeAllConnections());
+    const routerPort = await listen(server, { host: '127.0.0.1', port: 0 }, 'origin');
+
+    const endpoint = await startNginx(settings, routerPort, teardown, log);
+    await registry.announce(() => ({ role: 'origin', id: registry.id, host: registry.addressFor(endpoint.host) }));
+    return { url: urlOf('http', endpoint), reload: async () => {}, close: () => teardown.run() };
+  });
+}
