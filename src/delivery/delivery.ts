@@ -7,7 +7,17 @@ import { Entry, type Show } from './entry.ts';
 import { renditionReply } from './live.ts';
 import type { Handler } from './public-port.ts';
 import { Recorded } from './recorded.ts';
-import { CacheControl, COMMON_HEADERS, PREFLIGHT, content, notFound, notLive, problem, type Reply, send } from './reply.ts';
+import {
+  CacheControl,
+  COMMON_HEADERS,
+  content,
+  notFound,
+  notLive,
+  PREFLIGHT,
+  problem,
+  type Reply,
+  send,
+} from './reply.ts';
 import { parseRoute } from './route.ts';
 
 export interface DeliveryOptions {

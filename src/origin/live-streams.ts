@@ -63,7 +63,9 @@ export class LiveStreams {
       const holders = this.#owners.holders(target.name);
       return firstFound(holders.map((server) => () => this.#upstream.fetch(server, target, patience)));
     };
-    return this.#shared.get(target.key, load, (reply) => (reply.status === 404 ? KEEP_MISSING_MS : allowedMs(reply)));
+    return this.#shared.get(target.key, load, (reply) =>
+      reply.status === 404 ? KEEP_MISSING_MS : allowedMs(reply),
+    );
   }
 
   /** Holds a request through a change of owner, since few players forgive a playlist that fails. */

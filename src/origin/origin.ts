@@ -25,13 +25,17 @@ export function startOrigin(settings: Settings, log: Logger): Promise<Origin> {
   return Teardown.guard(async (teardown) => {
     const { cluster, auth, dataDir, record } = settings;
     if (!cluster || !auth.secret) {
-      throw new SetupError('An origin finds its servers in Redis: set cluster.redis and auth.secret as on the servers.');
+      throw new SetupError(
+        'An origin finds its servers in Redis: set cluster.redis and auth.secret as on the servers.',
+      );
     }
     const registry = await Registry.open(cluster, log);
     teardown.add(() => registry.close());
     const peers = new Peers(auth.secret);
     teardown.add(() => peers.close());
-    const bucket = record.s3 ? await Recordings.open({ dataDir, s3: record.s3, log, passive: true }) : undefined;
+    const bucket = record.s3
+      ? await Recordings.open({ dataDir, s3: record.s3, log, passive: true })
+      : undefined;
     teardown.add(() => bucket?.close());
 
     const router = new Router({ settings, registry, peers, bucket, log });
@@ -40,7 +44,11 @@ export function startOrigin(settings: Settings, log: Logger): Promise<Origin> {
     const routerPort = await listen(server, { host: '127.0.0.1', port: 0 }, 'origin');
 
     const endpoint = await startNginx(settings, routerPort, teardown, log);
-    await registry.announce(() => ({ role: 'origin', id: registry.id, host: registry.addressFor(endpoint.host) }));
+    await registry.announce(() => ({
+      role: 'origin',
+      id: registry.id,
+      host: registry.addressFor(endpoint.host),
+    }));
     return { url: urlOf('http', endpoint), reload: async () => {}, close: () => teardown.run() };
   });
 }

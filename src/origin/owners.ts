@@ -50,7 +50,9 @@ export class Owners {
   /** Every server that may hold a name's segments, the latest first. */
   holders(name: string): ServerNode[] {
     return this.#registry.servers
-      .flatMap((server) => server.streams.filter((each) => each.name === name).map(({ fence }) => ({ server, fence })))
+      .flatMap((server) =>
+        server.streams.filter((each) => each.name === name).map(({ fence }) => ({ server, fence })),
+      )
       .sort((a, b) => b.fence - a.fence)
       .map(({ server }) => server);
   }

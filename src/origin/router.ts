@@ -59,7 +59,9 @@ export class Router {
 
   async #answer({ method, url = '', headers }: IncomingMessage): Promise<Reply> {
     if (method !== 'GET' && method !== 'HEAD') {
-      return method === 'OPTIONS' ? PREFLIGHT : problem(405, 'Only GET and HEAD.', { allow: 'GET, HEAD, OPTIONS' });
+      return method === 'OPTIONS'
+        ? PREFLIGHT
+        : problem(405, 'Only GET and HEAD.', { allow: 'GET, HEAD, OPTIONS' });
     }
     const route = parseRoute(url);
     if (!route) return notFound();
@@ -93,7 +95,9 @@ export class Router {
   /** Our own page does without a server: it waits for the stream, or plays a recording. */
   async #page(target: Target): Promise<Reply> {
     const reply = await this.#live.page(target);
-    return reply.status === 200 ? reply : this.#entry.answer({ ...target, path: '' }, target.headers, undefined);
+    return reply.status === 200
+      ? reply
+      : this.#entry.answer({ ...target, path: '' }, target.headers, undefined);
   }
 
   /** During an upgrade, a server's page may name the bundles of another release. */

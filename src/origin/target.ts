@@ -35,14 +35,25 @@ export function targetOf(route: Route & { path: string }, viewer: IncomingHttpHe
   else query.delete('_HLS_skip');
 
   const url = `/${name}/${path}${query.size > 0 ? `?${query}` : ''}`;
-  if (kind !== 'page' && kind !== 'multivariant') return { kind, name, path, query, url, headers: {}, key: url };
+  if (kind !== 'page' && kind !== 'multivariant')
+    return { kind, name, path, query, url, headers: {}, key: url };
   const device = deviceClass(deviceOf(viewer));
-  return { kind, name, path, query, url, headers: { [DEVICE_CLASS_HEADER]: device }, key: `${url} ${device}` };
+  return {
+    kind,
+    name,
+    path,
+    query,
+    url,
+    headers: { [DEVICE_CLASS_HEADER]: device },
+    key: `${url} ${device}`,
+  };
 }
 
 /** The keys of every form of a media playlist that does not block. */
 export function unblockedKeys({ name, path }: Target): string[] {
-  return ['', '?lead=1', '?_HLS_skip=YES', '?_HLS_skip=YES&lead=1'].map((query) => `/${name}/${path}${query}`);
+  return ['', '?lead=1', '?_HLS_skip=YES', '?_HLS_skip=YES&lead=1'].map(
+    (query) => `/${name}/${path}${query}`,
+  );
 }
 
 function kindOf(path: string): Target['kind'] {

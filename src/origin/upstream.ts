@@ -16,7 +16,8 @@ const NOT_PASSED_ON = new Set([
   ...Object.keys(COMMON_HEADERS),
 ]);
 
-export const unavailable = (): Reply => problem(503, 'That cannot be served just now.', { 'retry-after': '1' });
+export const unavailable = (): Reply =>
+  problem(503, 'That cannot be served just now.', { 'retry-after': '1' });
 
 export type Question = Pick<Target, 'url' | 'headers'>;
 
@@ -64,7 +65,9 @@ export class Upstream {
     try {
       // A kept connection may have been closed just as it was taken up again.
       return await read(
-        await request().catch((error) => (errorCode(error) === 'ECONNRESET' ? request() : Promise.reject(error))),
+        await request().catch((error) =>
+          errorCode(error) === 'ECONNRESET' ? request() : Promise.reject(error),
+        ),
       );
     } catch {
       return unavailable();

@@ -1,0 +1,84 @@
+import { execFile } from 'node:child_process';
+import { once } from 'node:events';
+import { appendFile, mkdir, symlink, writeFile } from 'node:fs/promises';
+import { get } from 'node:http';
+import { type AddressInfo, createServer } from 'node:net';
+import { join, resolve } from 'node:path';
+import { promisify } from 'node:util';
+import type { Logger } from 'pino';
+import { errorCode, SetupError } from '../base/errors.ts';
+import { findExecutable } from '../base/find-program.ts';
+import { type Endpoint, listen, urlOf } from '../base/listen.ts';
+import { Supervisor } from '../base/supervisor.ts';
+import type { Teardown } from '../base/teardown.ts';
+import type { Settings } from '../config/schema.ts';
+import { ACCESS_LOG, renderNginxConfig } from './nginx-config.ts';
+import { makeWorkFolder, removeWorkFolder } from './work-folder.ts';
+
+/** A little over worker_shutdown_timeout in nginx.conf. */
+const STOP_DEADLINE_MS = 12_000;
+
+/** Keeps nginx running in front of the router until the teardown, and gives where it listens. Throws SetupError. */
+export async function startNginx(
+  { origin, dataDir }: Settings,
+  routerPort: number,
+  teardown: Teardown,
+  log: Logger,
+): Promise<Endpoint> {
+  const program = findExecutable(origin.nginx);
+  if (!program)
+    throw new SetupError(`${origin.nginx} was not found: install nginx, or set origin.nginx to its path.`);
+  const endpoint = await freeEndpoint(origin);
+  const folder = await makeWorkFolder(endpoint);
+  teardown.add(() => removeWorkFolder(folder));
+  if (origin.accessLog) await linkAccessLog(dataDir, folder);
+
+  const config = join(folder, 'nginx.conf');
+  const supervisor = await Supervisor.start({
+    program,
+    args: ['-p', `${folder}/`, '-c', config, ...(await earlyLogArguments(program))],
+    // Our environment may hold secrets, and nginx needs none of it.
+    env: {},
+    log,
+    prepare: () => writeFile(config, renderNginxConfig({ ...origin, listen: endpoint, routerPort })),
+    isReady: () => reachesRouter(endpoint),
+  });
+  teardown.add(() => supervisor.stop('SIGQUIT', STOP_DEADLINE_MS));
+  return endpoint;
+}
+
+/** Binds for a moment, which resolves a host name, picks a port for 0, and explains a refusal better than nginx. */
+async function freeEndpoint(wanted: Endpoint): Promise<Endpoint> {
+  const probe = createServer((socket) => socket.destroy());
+  const port = await listen(probe, wanted, 'origin');
+  const { address } = probe.address() as AddressInfo;
+  await once(probe.close(), 'close');
+  return { host: address, port };
+}
+
+/** Through a link, so that dataDir's name is never written into the configuration. */
+async function linkAccessLog(dataDir: string, folder: string): Promise<void> {
+  const file = resolve(dataDir, 'origin-access.log');
+  try {
+    await mkdir(dataDir, { recursive: true });
+    await appendFile(file, '', { mode: 0o640 });
+    await symlink(file, join(folder, ACCESS_LOG));
+  } catch (error) {
+    throw new SetupError(
+      `${file} cannot be written (${errorCode(error)}): pass --data-dir with another folder.`,
+    );
+  }
+}
+
+/** nginx opens its built-in error log before it reads any configuration. From 1.19.5 it can be told not to. */
+async function earlyLogArguments(program: string): Promise<string[]> {
+  const help = await promisify(execFile)(program, ['-h'], { timeout: 5000 }).catch(() => undefined);
+  return help?.stderr.includes('-e filename') ? ['-e', 'stderr'] : [];
+}
+
+async function reachesRouter(endpoint: Endpoint): Promise<boolean> {
+  const options = { agent: false, signal: AbortSignal.timeout(2000) };
+  const request = get(`${urlOf('http', endpoint)}/healthcheck`, options).on('error', () => {});
+  const [response] = await once(request, 'response');
+  return response.resume().statusCode !== 502;
+}

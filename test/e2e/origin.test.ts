@@ -1,0 +1,252 @@
+import { randomBytes } from 'node:crypto';
+import { readFile } from 'node:fs/promises';
+import { Agent, createServer, get } from 'node:http';
+import { join } from 'node:path';
+import { buffer } from 'node:stream/consumers';
+import { pino } from 'pino';
+import { expect, onTestFinished, test } from 'vitest';
+import { Secret } from '../../src/base/secret.ts';
+import { createPeerServer } from '../../src/cluster/peers.ts';
+import { Registry } from '../../src/cluster/registry.ts';
+import { CacheControl, content, notFound, notLive, PLAYLIST_TYPE, send } from '../../src/delivery/reply.ts';
+import { startS3 } from '../support/ceph.ts';
+import { expectValidHls } from '../support/check.ts';
+import { clip } from '../support/clips.ts';
+import { publishFile } from '../support/encoder.ts';
+import { CLI, overlay, settingsFile } from '../support/headwater.ts';
+import { startOrigin } from '../support/origin.ts';
+import { childrenOf, freePort, isAlive, launch, serve, until } from '../support/processes.ts';
+import { clusterSettings, startMember, startRedis } from '../support/redis.ts';
+import { decodeRuns } from '../support/studio.ts';
+
+const playlist = (text, cacheControl = CacheControl.briefly) =>
+  content(
+    `#EXTM3U\n#EXT-X-TARGETDURATION:2\n${'# filler\n'.repeat(200)}${text}`,
+    PLAYLIST_TYPE,
+    cacheControl,
+  );
+
+/** A member of the fleet that owns `show`, answers as it is told, and notes what it was asked. */
+async function scriptedServer(redis, answer, fence = 1) {
+  const asked = [];
+  const listener = async (request, response) => {
+    asked.push(request.url);
+    send(request, response, await answer(request), {});
+  };
+  const port = await serve(createPeerServer(new Secret(clusterSettings(redis).auth.secret), listener));
+  const cluster = { redis: new Secret(redis.url), prefix: 'headwater', advertise: 'auto' };
+  const registry = await Registry.open(cluster, pino({ level: 'silent' }));
+  onTestFinished(() => registry.close());
+  await registry.announce(() => ({
+    role: 'server',
+    id: registry.id,
+    host: '127.0.0.1',
+    ports: { rtmp: port, http: port, cluster: port },
+    capacity: 1,
+    load: 1,
+    draining: false,
+    streams: [{ name: 'show', fence, ended: false }],
+    recordings: [],
+  }));
+  return { asked, registry };
+}
+
+test('a crowd of 1,000 causes one request for a segment, a part or a playlist version', async () => {
+  const redis = await startRedis();
+  const origin = await startOrigin(redis);
+  const media = randomBytes(20_000);
+  let allSent = Promise.resolve();
+  const server = await scriptedServer(redis, async ({ url }) => {
+    await allSent;
+    return url.includes('m3u8')
+      ? playlist('', 'public, max-age=6')
+      : content([media], 'video/mp4', CacheControl.forever);
+  });
+  const agent = new Agent({ keepAlive: true, maxFreeSockets: 1000 });
+  onTestFinished(() => agent.destroy());
+
+  const paths = [
+    '/show/720p/b-1.m4s',
+    '/show/720p/b-2.0.m4s',
+    '/show/720p/index.m3u8?_HLS_msn=2&_HLS_part=1',
+  ];
+  for (const path of paths) {
+    const requests = Array.from({ length: 1000 }, (_, viewer) =>
+      get(`${origin.http}${path}${path.includes('?') ? '&' : '?'}viewer=${viewer}`, { agent }),
+    );
+    const event = (request, name) =>
+      new Promise((resolve, reject) => request.on(name, resolve).on('error', reject));
+    allSent = Promise.all(requests.map((request) => event(request, 'finish')));
+    const bodies = await Promise.all(requests.map((request) => event(request, 'response').then(buffer)));
+    const expected = path.includes('m3u8') ? playlist('').body[0] : media;
+    expect(bodies.filter((body) => body.equals(expected))).toHaveLength(1000);
+  }
+  const straggler = await origin.get(paths[2]);
+  expect(straggler.headers.get('x-cache')).toBe('HIT');
+  expect(straggler.headers.get('content-encoding')).toBe('gzip');
+  const ranged = await origin.get(paths[0], { headers: { range: 'bytes=10-19' } });
+  expect([ranged.status, ranged.headers.get('x-cache')]).toEqual([206, 'HIT']);
+  expect(Buffer.from(await ranged.arrayBuffer())).toEqual(media.subarray(10, 20));
+  expect(server.asked).toEqual(paths);
+});
+
+test('replies are keyed by device class, and all carry CORS and X-Cache', async () => {
+  const redis = await startRedis();
+  const origin = await startOrigin(redis, { origin: { accessLog: true } });
+  const server = await scriptedServer(redis, ({ url, headers }) =>
+    url === '/show/live.m3u8' ? playlist(headers['x-device-class']) : notFound(),
+  );
+  const seenBy = async (agent) =>
+    (await (await origin.get('/show/live.m3u8', { headers: { 'user-agent': agent } })).text())
+      .split('\n')
+      .at(-1);
+  const phone = (version) => `Mozilla/5.0 (iPhone; CPU iPhone OS ${version}_0 like Mac OS X) Mobile/15E148`;
+  expect(await Promise.all([phone(16), phone(17), 'curl'].map(seenBy))).toEqual([
+    'phone',
+    'phone',
+    'desktop',
+  ]);
+  expect(server.asked).toHaveLength(2);
+
+  for (const [method, path, status] of [
+    ['GET', '/healthcheck', 200],
+    ['GET', '/other/', 200],
+    ['GET', '/other/?maxHeight=tall', 400],
+    ['GET', '/show', 308],
+    ['GET', '/other/live.m3u8', 404],
+    ['GET', '/other/vod.m3u8', 404],
+    ['GET', '/show/9p/index.m3u8', 404],
+    ['HEAD', '/show/720p/b-1.m4s', 404],
+    ['GET', '/%zz', 400],
+    ['OPTIONS', '/show/720p/b-1.m4s', 204],
+    ['POST', '/show/live.m3u8', 405],
+  ]) {
+    const { status: got, headers } = await origin.get(path, { method, redirect: 'manual' });
+    expect([got, headers.get('access-control-allow-origin')], path).toEqual([status, '*']);
+    expect(headers.get('x-cache'), path).toMatch(/^(HIT|MISS|EXPIRED)$/);
+  }
+  expect(server.asked.filter((url) => url.includes('9p'))).toHaveLength(1);
+  await until(async () =>
+    (await readFile(join(origin.dataDir, 'origin-access.log'), 'utf8')).includes(' 405 '),
+  );
+});
+
+test.each([
+  ['is frozen', () => new Promise(() => {})],
+  ['has let go', notLive],
+  ['has died', (request) => new Promise(() => request.socket.destroy())],
+])('a playlist request whose owner %s is answered by the next owner', async (_, answer) => {
+  const redis = await startRedis();
+  const origin = await startOrigin(redis);
+  const first = await scriptedServer(redis, answer);
+  const held = origin.text('/show/720p/index.m3u8?_HLS_msn=5');
+  await until(() => first.asked.length > 0);
+  await first.registry.close();
+  const between = origin.text('/show/720p/index.m3u8');
+  await scriptedServer(redis, () => playlist('second'), 2);
+  expect(await held).toMatch(/second$/);
+  expect(await between).toMatch(/second$/);
+});
+
+test('a playlist never goes back, a poster outlasts a fault, and playback outlasts Redis', async () => {
+  const redis = await startRedis();
+  const origin = await startOrigin(redis);
+  let [version, isBroken] = [0, false];
+  const server = await scriptedServer(redis, ({ url }) => {
+    if (isBroken) return { ...notFound(), status: 503, headers: {} };
+    return url.endsWith('jpg')
+      ? content('picture', 'image/jpeg', 'public, max-age=2')
+      : playlist(`v${++version}`);
+  });
+  expect(await origin.text('/show/720p/index.m3u8')).toMatch(/v1$/);
+  expect(await origin.text('/show/720p/index.m3u8?_HLS_msn=2')).toMatch(/v2$/);
+  expect(await origin.text('/show/720p/index.m3u8')).toMatch(/v3$/);
+  await until(() => server.registry.nodes.some(({ role }) => role === 'origin'));
+
+  await redis.stop();
+  expect(await origin.text('/show/720p/index.m3u8?_HLS_msn=4')).toMatch(/v4$/);
+  expect(await origin.text('/show/poster.jpg')).toBe('picture');
+  isBroken = true;
+  await until(async () => (await origin.get('/show/poster.jpg')).headers.get('x-cache') === 'STALE');
+  expect((await origin.get('/healthcheck')).status).toBe(200);
+});
+
+test('a real stream is valid through the origin, and so is its recording without S3', async () => {
+  const redis = await startRedis();
+  const [origin, server, { path }] = await Promise.all([startOrigin(redis), startMember(redis), clip()]);
+  const encoder = publishFile(path, `${server.publish}/show`, { loop: true });
+  await server.untilState('show', 'live');
+  await expectValidHls(`${origin.http}/show/live.m3u8`, 4);
+  expect(await origin.text('/show/')).toContain('STREAM-INF');
+  await encoder.stop('SIGINT');
+  const { id } = await server.untilRecorded('show');
+  await until(
+    async () => (await origin.text('/show/vod.m3u8')) === (await server.text(`/show/vod-${id}.m3u8`)),
+  );
+  expect(await origin.text('/show/vod.mp4')).toBe(await server.text('/show/vod.mp4'));
+});
+
+test('a recording plays from a private bucket with no server running', async () => {
+  const [redis, gateway, { path }] = await Promise.all([startRedis(), startS3(), clip()]);
+  onTestFinished(() => gateway.stop());
+  const { endpoint, accessKeyId, secretAccessKey } = gateway;
+  const s3 = { endpoint, accessKeyId, secretAccessKey, region: 'us-east-1', forcePathStyle: true };
+  const record = { s3: { ...s3, bucket: await gateway.createBucket() } };
+  const server = await startMember(redis, {}, { record });
+  await publishFile(path, `${server.publish}/show`, { realTime: false }).exited;
+  const { id } = await server.untilRecorded('show');
+  const files = [
+    'vod.m3u8',
+    'vod.m3u8?start=1&end=3',
+    'vod.mp4',
+    `vod-${id}/poster.jpg`,
+    `vod-${id}/source/0.m4s`,
+  ];
+  const expected = await Promise.all(files.map((file) => server.text(`/show/${file}`)));
+  const runs = await decodeRuns(`${server.http}/show/vod-${id}.m3u8`);
+  await server.stop();
+
+  const origin = await startOrigin(redis, { record, ffmpeg: '/no/ffmpeg' });
+  expect(await Promise.all(files.map((file) => origin.text(`/show/${file}`)))).toEqual(expected);
+  expect(await decodeRuns(`${origin.http}/show/vod-${id}.m3u8`)).toEqual(runs);
+  const [, script] = /src="\.\.(\S+\.js)"/.exec(await origin.text('/show/?vod=latest'));
+  expect((await origin.get(script)).status).toBe(200);
+});
+
+test('nginx is restarted if it dies, and a stop lets a request finish', async () => {
+  const redis = await startRedis();
+  const origin = await startOrigin(redis);
+  const master = () => childrenOf(origin.pid).find(({ command }) => command.includes('master'));
+  process.kill(master().pid, 'SIGKILL');
+  await until(() => origin.output.includes('nginx is back'));
+  const { pid } = master();
+
+  const isRefusing = () => origin.get('/healthcheck').then(() => false, Boolean);
+  const server = await scriptedServer(redis, () => until(isRefusing).then(() => playlist('last')));
+  const held = origin.text('/show/720p/index.m3u8');
+  await until(() => server.asked.length > 0);
+  expect(await origin.stop()).toBe(0);
+  expect(await held).toMatch(/last$/);
+  expect(isAlive(pid)).toBe(false);
+});
+
+test('an origin that has never had a view is unhealthy', async () => {
+  const origin = await startOrigin({ url: `redis://127.0.0.1:${await freePort()}` });
+  expect((await origin.get('/healthcheck')).status).toBe(503);
+});
+
+test('what stops start-up is said in one sentence', async () => {
+  const redis = await startRedis();
+  const port = await serve(createServer());
+  for (const [settings, sentence] of [
+    [{ cluster: null }, /^An origin finds its servers in Redis.*\n$/],
+    [{ origin: { nginx: '/no/nginx' } }, /^\/no\/nginx was not found.*\n$/],
+    [{ origin: { port } }, /^origin.port \d+ is in use.*\n$/],
+    [{ origin: { host: '127.0.0.1; user root' } }, /origin.host.* must be a host name/],
+  ]) {
+    const { file } = await settingsFile(overlay(clusterSettings(redis), settings));
+    const child = launch(process.execPath, [CLI, 'origin', '--config', file]);
+    expect(await child.exited).toBe(1);
+    expect(child.output).toMatch(sentence);
+  }
+});
