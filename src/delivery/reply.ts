@@ -56,6 +56,8 @@ export function problem(status: number, message: string, headers: OutgoingHttpHe
 
 export const notFound = (): Reply => problem(404, 'Not found.');
 export const notLive = (): Reply => problem(404, 'This stream is not live.');
+export const unavailable = (): Reply =>
+  problem(503, 'That cannot be served just now.', { 'retry-after': '1' });
 
 export function withHeaders(reply: Reply, headers: OutgoingHttpHeaders): Reply {
   return { ...reply, headers: { ...reply.headers, ...headers } };

@@ -3,12 +3,12 @@ import { errorMessage } from '../base/errors.ts';
 import type { ServerNode } from '../cluster/node.ts';
 import type { Registry } from '../cluster/registry.ts';
 import { Recorded } from '../delivery/recorded.ts';
-import { content, notFound, type Reply } from '../delivery/reply.ts';
+import { content, notFound, type Reply, unavailable } from '../delivery/reply.ts';
 import { HEADERS } from '../recording/layout.ts';
 import type { Recordings } from '../recording/recordings.ts';
 import type { SharedReplies } from './shared-replies.ts';
 import type { Target } from './target.ts';
-import { firstFound, type Upstream, unavailable } from './upstream.ts';
+import { firstFound, type Upstream } from './upstream.ts';
 
 const PATIENCE = { timeoutMs: 10_000 };
 

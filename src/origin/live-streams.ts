@@ -1,8 +1,8 @@
-import { notLive, type Reply } from '../delivery/reply.ts';
+import { notLive, type Reply, unavailable } from '../delivery/reply.ts';
 import type { Owner, Owners } from './owners.ts';
 import { allowedMs, type SharedReplies, type WholeReply } from './shared-replies.ts';
 import { type Target, unblockedKeys } from './target.ts';
-import { firstFound, type Upstream, unavailable } from './upstream.ts';
+import { firstFound, type Upstream } from './upstream.ts';
 
 const HOLD_TARGET_DURATIONS = 3;
 /** A frozen server takes about this long to leave the registry. */

@@ -29,10 +29,10 @@ export class Owners {
     registry.on('change', () => this.#update());
   }
 
-  /** An earlier show that another server still lists is not the owner: players would go back to it. */
+  /** An earlier claim that another server still lists is not the owner: players would go back to it. */
   current(name: string): Owner | undefined {
     const owner = this.#registry.ownerOf(name);
-    return owner && !(owner.ended && owner.fence < (this.live(name)?.fence ?? 0)) ? owner : undefined;
+    return owner && owner.fence >= (this.live(name)?.fence ?? 0) ? owner : undefined;
   }
 
   /** Looks again on a miss, so that a stream plays the moment it starts. */
@@ -76,7 +76,7 @@ export class Owners {
       else if (!owner) live.lostAtMs ??= performance.now();
     }
     for (const { name } of this.#registry.servers.flatMap(({ streams }) => streams)) {
-      const owner = this.#registry.ownerOf(name);
+      const owner = this.current(name);
       if (!owner || owner.ended) continue;
       const playlists = this.#live.get(name)?.playlists ?? new Map();
       this.#live.set(name, { fence: owner.fence, lostAtMs: undefined, playlists });

@@ -6,7 +6,16 @@ import type { Registry } from '../cluster/registry.ts';
 import type { Settings } from '../config/schema.ts';
 import { Entry } from '../delivery/entry.ts';
 import type { Handler } from '../delivery/public-port.ts';
-import { CacheControl, content, notFound, PREFLIGHT, problem, type Reply, send } from '../delivery/reply.ts';
+import {
+  CacheControl,
+  content,
+  notFound,
+  PREFLIGHT,
+  problem,
+  type Reply,
+  send,
+  unavailable,
+} from '../delivery/reply.ts';
 import { parseRoute } from '../delivery/route.ts';
 import type { Recordings } from '../recording/recordings.ts';
 import { Archive } from './archive.ts';
@@ -14,9 +23,9 @@ import { LiveStreams } from './live-streams.ts';
 import { Owners } from './owners.ts';
 import { SharedReplies } from './shared-replies.ts';
 import { type Target, targetOf } from './target.ts';
-import { firstFound, Upstream, unavailable } from './upstream.ts';
+import { firstFound, Upstream } from './upstream.ts';
 
-const SHARED_BYTES = 256 * 2 ** 20;
+const SHARING = { maxBytes: 256 * 2 ** 20, maxLoads: 20_000 };
 const ASSET_PATIENCE = { timeoutMs: 2000 };
 /** Every public path is made of these, so nothing else is worth a server's time. */
 const PLAIN_PATH = /^(?:\w[\w.-]{0,99}(?:\/\w[\w.-]{0,99}){0,2})?$/;
@@ -33,7 +42,7 @@ export interface RouterOptions {
 export class Router {
   readonly #registry: Registry;
   readonly #log: Logger;
-  readonly #shared = new SharedReplies(SHARED_BYTES);
+  readonly #shared = new SharedReplies(SHARING);
   readonly #upstream: Upstream;
   readonly #entry: Entry;
   readonly #live: LiveStreams;

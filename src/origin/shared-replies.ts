@@ -1,6 +1,6 @@
 import { Readable } from 'node:stream';
 import { buffer } from 'node:stream/consumers';
-import { type Reply, withHeaders } from '../delivery/reply.ts';
+import { type Reply, unavailable, withHeaders } from '../delivery/reply.ts';
 
 /** Long enough for a crowd's stragglers. What lasts longer is nginx's to keep. */
 const MAX_KEEP_MS = 3000;
@@ -24,10 +24,12 @@ export function allowedMs({ headers }: Reply): number {
 export class SharedReplies {
   readonly #entries = new Map<string, Promise<WholeReply>>();
   #freeBytes: number;
+  #freeLoads: number;
 
-  /** Past `maxBytes`, replies are still shared while they are awaited, but not kept. */
-  constructor(maxBytes: number) {
+  /** Past `maxBytes`, replies are shared while awaited, but not kept. Past `maxLoads` at once, new questions get a 503. */
+  constructor({ maxBytes, maxLoads }: { maxBytes: number; maxLoads: number }) {
     this.#freeBytes = maxBytes;
+    this.#freeLoads = maxLoads;
   }
 
   async get(
@@ -37,8 +39,12 @@ export class SharedReplies {
   ): Promise<Reply> {
     const known = this.#entries.get(key);
     if (known) return known;
+    if (this.#freeLoads === 0) return unavailable();
 
-    const loading = load().then(whole);
+    this.#freeLoads--;
+    const loading = load()
+      .then(whole)
+      .finally(() => this.#freeLoads++);
     // Each joiner gets the same buffers, which is what lets a playlist be gzipped once.
     const entry = loading.then((reply) => ({ ...reply, headers: { ...reply.headers, 'x-cache': 'HIT' } }));
     const forget = (): unknown => this.#entries.get(key) === entry && this.#entries.delete(key);

@@ -3,7 +3,7 @@ import { errorCode } from '../base/errors.ts';
 import type { ServerNode } from '../cluster/node.ts';
 import type { Peers } from '../cluster/peers.ts';
 import type { Registry } from '../cluster/registry.ts';
-import { COMMON_HEADERS, notFound, problem, type Reply } from '../delivery/reply.ts';
+import { COMMON_HEADERS, notFound, type Reply, unavailable } from '../delivery/reply.ts';
 import { type WholeReply, whole } from './shared-replies.ts';
 import type { Target } from './target.ts';
 
@@ -15,9 +15,6 @@ const NOT_PASSED_ON = new Set([
   'date',
   ...Object.keys(COMMON_HEADERS),
 ]);
-
-export const unavailable = (): Reply =>
-  problem(503, 'That cannot be served just now.', { 'retry-after': '1' });
 
 export type Question = Pick<Target, 'url' | 'headers'>;
 
