@@ -1,4 +1,5 @@
-// Entry point of `npm start` and `npm test`. It is JavaScript because it runs before any package is installed.
+// Entry point of `npm start`, `npm test` and `npm run cluster`. It is JavaScript because it runs before any
+// package is installed.
 import { spawn } from 'node:child_process';
 import { existsSync, readFileSync } from 'node:fs';
 import { constants } from 'node:os';
@@ -84,7 +85,8 @@ const oldestNode = task === 'test' ? '20.19' : '20.6';
 if (process.versions.node.localeCompare(oldestNode, 'en', { numeric: true }) < 0) {
   fail(`npm ${task} needs Node ${oldestNode} or later, and this is ${process.version}: install a newer one.`);
 }
-if (task !== 'start' && task !== 'test') fail('Run `npm start` or `npm test`.');
+if (task !== 'start' && task !== 'test' && task !== 'cluster')
+  fail('Run `npm start`, `npm test` or `npm run cluster`.');
 if (process.env.npm_lifecycle_event === task) stopWithNpm();
 
 if (!hasLockedPackages()) {
@@ -93,9 +95,12 @@ if (!hasLockedPackages()) {
   const install = existsSync(join(root, 'node_modules')) ? ['install', '--no-save'] : ['ci'];
   await step('npm', [...install, '--include=dev', '--include=optional', '--no-audit', '--no-fund']);
 }
-if (task === 'test' || !(await isReadyToStart())) {
+if (task !== 'start' || !(await isReadyToStart())) {
   await step(process.execPath, ['--import', 'tsx', 'scripts/set-up.ts', ...process.argv.slice(2)]);
 }
-await (task === 'start'
-  ? become('dist/cli/main.js', 'serve')
-  : become('node_modules/vitest/vitest.mjs', 'run'));
+if (task === 'start') await become('dist/cli/main.js', 'serve');
+else if (task === 'test') await become('node_modules/vitest/vitest.mjs', 'run');
+else {
+  (await import('tsx/esm/api')).register();
+  await become('scripts/cluster.ts', 'cluster');
+}

@@ -119,6 +119,18 @@ export function programsForStart(args: readonly string[], env: NodeJS.ProcessEnv
   return hasOwnFfmpeg ? [] : [programs.ffmpeg];
 }
 
+export function programsForCluster(args: readonly string[], env: NodeJS.ProcessEnv): Program[] {
+  // The origin needs no RTMP module.
+  const nginx = {
+    name: 'nginx',
+    isInstalled: hasCommands('nginx'),
+    apt: ['nginx'],
+    brew: ['nginx'],
+    hasService: true,
+  };
+  return [...programsForStart(args, env), programs.redis, programs.haproxy, nginx];
+}
+
 export function programsForTests(env: NodeJS.ProcessEnv): Program[] {
   const { ceph, ...others } = programs;
   return Object.values(env.HEADWATER_TEST_S3_ENDPOINT ? others : programs);
