@@ -25,6 +25,8 @@ export interface Supervised {
   readonly args: readonly string[];
   readonly log: Logger;
   readonly env?: NodeJS.ProcessEnv;
+  /** Lines of standard error are logged as warnings, except those that match this. */
+  readonly routine?: RegExp;
   /** Runs before every start, to write the configuration for instance. */
   prepare?(): Promise<void>;
   /** Polled after every start until it gives true. A rejection means not yet. */
@@ -108,7 +110,7 @@ export class Supervisor {
 
   /** Resolves to why the program ended, with its last words. */
   #run(): Promise<string> {
-    const { program, args, env, log, onOutput } = this.#options;
+    const { program, args, env, log, routine, onOutput } = this.#options;
     const child = spawn('/bin/sh', ['-c', TETHER, this.#name, program, ...args], {
       env,
       detached: true,
@@ -119,7 +121,7 @@ export class Supervisor {
     eachLine(child.stdout, (line) => onOutput?.(line));
     eachLine(child.stderr, (line) => {
       lastWords = line;
-      log.warn({ program: this.#name }, line);
+      log[routine?.test(line) ? 'debug' : 'warn']({ program: this.#name }, line);
     });
     return new Promise((resolve) => {
       child.on('error', (error) => (lastWords = error.message));

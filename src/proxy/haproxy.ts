@@ -16,6 +16,8 @@ import { CERTIFICATE_FILE, renderConfig } from './haproxy-config.ts';
 import { RuntimeApi } from './runtime-api.ts';
 
 const PEM_BLOCK = /-----BEGIN [A-Z ]+-----[\w+/=\s]+-----END [A-Z ]+-----/g;
+/** HAProxy echoing what we told it to do. */
+const ROUTINE_LINE = /^\[NOTICE\]|(leaving forced|DOWN for) maintenance|stopped \(cumulated/;
 
 export interface Haproxy {
   readonly api: RuntimeApi;
@@ -59,6 +61,7 @@ export async function prepareHaproxy(
         program,
         args: ['-db', '-f', configFile],
         env: {},
+        routine: ROUTINE_LINE,
         log,
         prepare: writeFiles,
         isReady: () => api.state().then(() => true),
