@@ -15,6 +15,7 @@ rtmp:
   host: 127.0.0.1
   port: 1935
   trustedProxies: null # who may send PROXY protocol; null is nobody, or in a cluster loopback and its proxies
+  publicUrl: null # where encoders reach it, such as rtmp://live.example.com/stream; shown in the dashboard
   tls: null # also take RTMPS; SIGHUP reloads the files
   # tls: { port: 1936, cert: fullchain.pem, key: privkey.pem }
 http:
@@ -26,15 +27,40 @@ admin:
   host: 127.0.0.1
   port: 8080
   token: null # null makes one, and keeps it in dataDir/admin-token
+  readToken: null # for Prometheus; may only read. null makes one, and keeps it in dataDir/read-token
+  hosts: [] # names that this port is reached by; addresses and localhost always work
 
 auth:
   publish: auto # open | keys | webhook; auto is open only on loopback outside a cluster, else keys
-  secret: null # signs webhooks and cluster traffic; a lone server makes one, and keeps it in dataDir/secret
+  secret: null # signs tokens, webhooks and cluster traffic; a lone server makes one, and keeps it in dataDir/secret
   webhook: null # asked about each publish when `publish` is webhook
   # webhook:
   #   url: https://example.com/may-publish
   #   secret: whsec_... # instead of auth.secret
   #   timeout: 3
+  playback: open # open | token; a channel may say otherwise
+  playbackWebhook: null # like webhook; asked about playback tokens that are not ours
+  viewingTime: 12h # how long a viewer may watch, once a token has let them in
+
+playback:
+  allow: [] # if any are given, only these addresses and networks may watch
+  deny: []
+  trustedProxies: [] # whose X-Forwarded-For is believed
+  sites: [] # if any are given, only these may embed streams: https://example.com, https://*.example.com
+  rateLimit: # for each token, or address without one; 0 requests turns it off
+    requests: 2000000
+    window: 60
+  headers: {} # added to every reply
+  tags: # added to live playlists, such as '#EXT-X-SESSION-DATA:DATA-ID="com.example",VALUE="1"'
+    multivariant: []
+    media: []
+
+webhooks: [] # told of events
+# webhooks:
+#   - url: https://example.com/events
+#     secret: whsec_... # instead of auth.secret
+#     timeout: 3
+#     events: [stream.started, stream.ended] # all of them if left out
 
 ingest:
   hold: 20 # how long a broadcast outlives a dropped encoder

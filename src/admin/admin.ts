@@ -1,38 +1,56 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
+import swagger from '@fastify/swagger';
 import fastify, { type FastifyError, type FastifyInstance } from 'fastify';
-import { serializerCompiler, validatorCompiler } from 'fastify-type-provider-zod';
+import { jsonSchemaTransform, serializerCompiler, validatorCompiler } from 'fastify-type-provider-zod';
 import type { Logger } from 'pino';
+import { z } from 'zod';
+import { Bearer } from '../auth/bearer.ts';
 import type { Channels } from '../auth/channels.ts';
-import { matchesSecret } from '../auth/kept-secret.ts';
-import { type Endpoint, listen } from '../base/listen.ts';
+import type { PlaybackTokens } from '../auth/playback-tokens.ts';
+import { listen } from '../base/listen.ts';
+import { version } from '../base/package.ts';
 import { RequestError, STATUS_OF_CODE } from '../base/request-error.ts';
 import type { Secret } from '../base/secret.ts';
+import type { Settings } from '../config/schema.ts';
+import type { Metrics } from '../metrics/metrics.ts';
 import type { Recordings } from '../recording/recordings.ts';
 import { type ChannelRules, channelRoutes } from './channel-routes.ts';
 import { dashboardRoutes } from './dashboard.ts';
 import { type FleetControl, fleetRoutes } from './fleet-routes.ts';
 import { PASSED_ON_HEADER, PEER_API_PREFIX, passOnToOwner } from './other-servers.ts';
+import { requireOwnSite } from './own-site.ts';
 import { recordingRoutes } from './recording-routes.ts';
+import { type ServerFacts, serverRoutes } from './server-routes.ts';
 import { type StreamDirectory, streamRoutes } from './stream-routes.ts';
+import { tokenRoutes } from './token-routes.ts';
+
+const errorSchema = z
+  .object({ error: z.object({ code: z.enum(Object.keys(STATUS_OF_CODE)), message: z.string() }) })
+  .describe('An error');
 
 export interface AdminOptions {
-  readonly token: Secret;
+  readonly settings: Settings['admin'];
+  readonly tokens: { readonly full: Secret; readonly readOnly: Secret };
+  readonly playbackTokens: PlaybackTokens;
   readonly streams: StreamDirectory;
   readonly recordings: Recordings;
   readonly channels: Channels;
   readonly channelRules: ChannelRules;
   readonly fleet: FleetControl;
-  readonly publicUrl: () => string;
+  readonly metrics: Metrics;
+  readonly facts: () => ServerFacts;
+  readonly mediaFiles: () => Promise<string[]>;
   readonly log: Logger;
 }
 
-/** The admin port: the API and the dashboard. */
+/** The admin port: the API, the metrics and the dashboard. */
 export class Admin {
-  readonly #app: FastifyInstance = fastify({ forceCloseConnections: true });
-  readonly #token: Secret;
+  readonly #app: FastifyInstance = fastify({ forceCloseConnections: true, requestTimeout: 30_000 });
+  readonly #options: AdminOptions;
 
-  constructor({ token, streams, recordings, channels, channelRules, fleet, publicUrl, log }: AdminOptions) {
-    this.#token = token;
+  constructor(options: AdminOptions) {
+    const { settings, facts, log } = options;
+    this.#options = options;
     const app = this.#app.setValidatorCompiler(validatorCompiler).setSerializerCompiler(serializerCompiler);
     app.setNotFoundHandler(() => {
       throw new RequestError('not_found', 'There is no such route.');
@@ -40,31 +58,29 @@ export class Admin {
     app.setErrorHandler((error: FastifyError, _, reply) => {
       const { code, message } = asRequestError(error);
       if (code === 'internal') log.error({ err: error }, 'fault in the API');
+      if (code === 'too_many_requests') reply.header('retry-after', '60');
       return reply.code(STATUS_OF_CODE[code]).send({ error: { code, message } });
     });
-
-    dashboardRoutes(app, publicUrl);
-    app.register(
-      async (api) => {
-        api.addHook('onRequest', async ({ headers }) => {
-          if (!matchesSecret(headers.authorization?.replace(/^Bearer +/i, '') ?? '', token)) {
-            throw new RequestError(
-              'unauthorized',
-              'Send the admin token as "Authorization: Bearer <token>".',
-            );
-          }
-        });
-        api.addHook(
-          'preValidation',
-          passOnToOwner(fleet, (name) => streams.live(name) !== undefined),
-        );
-        streamRoutes(api, streams, fleet);
-        fleetRoutes(api, fleet);
-        channelRoutes(api, channels, channelRules);
-        recordingRoutes(api, recordings, publicUrl);
-      },
-      { prefix: '/api/v1' },
+    // Clients often name JSON on a request that has no body.
+    const parseJson = app.getDefaultJsonParser('error', 'error');
+    app.addContentTypeParser('application/json', { parseAs: 'string' }, (request, body: string, done) =>
+      body ? parseJson(request, body, done) : done(null),
     );
+    app.addHook('onRequest', async ({ headers }) =>
+      requireOwnSite(headers, [settings.host, ...settings.hosts]),
+    );
+
+    dashboardRoutes(app, () => facts().publicUrl);
+    app.register(swagger, {
+      openapi: {
+        openapi: '3.1.0',
+        info: { title: 'Headwater', version },
+        components: { securitySchemes: { token: { type: 'http', scheme: 'bearer' } } },
+        security: [{ token: [] }],
+      },
+      transform: jsonSchemaTransform,
+    });
+    app.register(async (guarded) => this.#addGuardedRoutes(guarded));
   }
 
   /** For the cluster port, whose callers have proved themselves with auth.secret. */
@@ -72,21 +88,69 @@ export class Admin {
     request.url = request.url?.slice(PEER_API_PREFIX.length);
     Object.assign(request.headers, {
       host: 'localhost',
-      authorization: `Bearer ${this.#token.reveal()}`,
+      authorization: `Bearer ${this.#options.tokens.full.reveal()}`,
       [PASSED_ON_HEADER]: '1',
     });
     this.#app.routing(request, response);
   }
 
-  async listen(endpoint: Endpoint): Promise<number> {
+  async listen(): Promise<number> {
     await this.#app.ready();
-    return listen(this.#app.server, endpoint, 'admin');
+    return listen(this.#app.server, this.#options.settings, 'admin');
   }
 
   async close(): Promise<void> {
     this.#app.server.close();
     this.#app.server.closeAllConnections();
     await this.#app.close();
+  }
+
+  #addGuardedRoutes(app: FastifyInstance): void {
+    const {
+      tokens,
+      playbackTokens,
+      streams,
+      recordings,
+      channels,
+      channelRules,
+      fleet,
+      metrics,
+      facts,
+      mediaFiles,
+    } = this.#options;
+    const bearer = new Bearer(tokens);
+    const publicUrl = (): string => facts().publicUrl;
+    app.addHook('onRequest', async ({ method, headers, ip }, reply) => {
+      reply.header('cache-control', 'no-store');
+      bearer.require(method === 'GET' || method === 'HEAD' ? 'read' : 'write', headers.authorization, ip);
+    });
+    app.get('/metrics', { schema: { hide: true } }, async (_, reply) =>
+      reply.type(metrics.contentType).send(await metrics.render()),
+    );
+    app.get('/openapi.json', { schema: { hide: true } }, () => app.swagger());
+    app.register(
+      async (api) => {
+        api.addHook('onRoute', ({ schema }) => {
+          if (schema)
+            schema.response = {
+              ...(schema.response ?? { 204: z.undefined().describe('Done') }),
+              '4xx': errorSchema,
+              '5xx': errorSchema,
+            };
+        });
+        api.addHook(
+          'preValidation',
+          passOnToOwner(fleet, (name) => streams.live(name) !== undefined),
+        );
+        streamRoutes(api, streams, fleet);
+        channelRoutes(api, channels, channelRules);
+        tokenRoutes(api, playbackTokens, publicUrl);
+        recordingRoutes(api, recordings, publicUrl);
+        fleetRoutes(api, fleet);
+        serverRoutes(api, facts, mediaFiles);
+      },
+      { prefix: '/api/v1' },
+    );
   }
 }
 

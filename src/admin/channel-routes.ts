@@ -10,10 +10,13 @@ import {
 import { RequestError } from '../base/request-error.ts';
 import { type Api, nameParams, nameSchema, pageByName, pageOf, pageQuery } from './api.ts';
 
+const playbackSchema = z.enum(['open', 'token']).nullable().describe('Null follows auth.playback');
+
 const channelSchema = z.object({
   name: z.string(),
   createdAt: z.string(),
   revoked: z.boolean(),
+  playback: playbackSchema,
   record: z.boolean(),
   files: z.array(z.string()).readonly(),
   destinations: z.array(
@@ -44,6 +47,7 @@ const filesSchema = z
 const optionsSchema = z.strictObject({
   files: filesSchema.optional().describe('Replaces them all'),
   record: z.boolean().optional(),
+  playback: playbackSchema.optional(),
   destinations: z.array(plainDestinationSchema).optional().describe('Replaces them all'),
 });
 

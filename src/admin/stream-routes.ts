@@ -1,6 +1,8 @@
+import { randomUUID } from 'node:crypto';
 import { z } from 'zod';
 import { concealed, type DestinationRequest, plainDestinationSchema } from '../base/destination-request.ts';
 import { RequestError } from '../base/request-error.ts';
+import type { Marker } from '../hls/markers.ts';
 import { type Api, nameParams, pageByName, pageOf, pageQuery } from './api.ts';
 import { type FleetControl, serversOf } from './fleet-routes.ts';
 import { askServer } from './other-servers.ts';
@@ -26,10 +28,38 @@ const streamSchema = z.object({
     .object({ codec: z.string(), width: z.number(), height: z.number(), frameRate: z.number().nullable() })
     .nullable(),
   audio: z.object({ codec: z.string(), sampleRate: z.number(), channels: z.number() }).nullable(),
+  bitrate: z.number().describe('Bits a second, over the last few seconds'),
+  keyframeInterval: z.number().nullable().describe('Seconds'),
+  transcoder: z
+    .object({ speed: z.number().describe('Under 1, it is falling behind'), preset: z.string() })
+    .nullable(),
+  viewers: z.number(),
   renditions: z.array(z.string()),
   recording: z.string().nullable().describe('The id of the recording being made'),
   warnings: z.array(z.string()),
   relays: z.array(relaySchema),
+});
+
+const plainText = z
+  .string()
+  .min(1)
+  .max(500)
+  .regex(/^[^"\p{Cc}\u2028\u2029]*$/u, 'must not hold quotes or line breaks');
+const markerSchema = z.strictObject({
+  id: plainText.optional(),
+  class: plainText.optional(),
+  startDate: z.iso.datetime({ offset: true }).optional().describe('Now, if left out'),
+  duration: z.number().min(0).max(86_400).optional().describe('Seconds'),
+  attributes: z
+    .record(
+      z.string().regex(/^X-[A-Z0-9-]{1,60}$/, 'must be named like X-MY-NAME'),
+      z.union(
+        [plainText, z.number().min(-1e15).max(1e15)],
+        'must be a number, or text without quotes or line breaks',
+      ),
+    )
+    .refine((all) => Object.keys(all).length <= 10, 'must be 10 at most')
+    .optional(),
 });
 
 export type StreamStatus = z.output<typeof streamSchema>;
@@ -40,6 +70,7 @@ export interface StreamControl {
   end(reason: string): void;
   addRelay(request: DestinationRequest): z.output<typeof relaySchema>;
   removeRelay(id: string): boolean;
+  addMarker(marker: Marker): boolean;
 }
 
 export interface StreamDirectory {
@@ -115,6 +146,23 @@ export function streamRoutes(api: Api, streams: StreamDirectory, fleet: FleetCon
       if (!find(params.name).removeRelay(params.id))
         throw new RequestError('not_found', 'The stream has no such destination.');
       return reply.code(204).send();
+    },
+  );
+  api.post(
+    '/streams/:name/markers',
+    {
+      schema: {
+        summary: 'Put an EXT-X-DATERANGE in the live playlists',
+        params: nameParams,
+        body: markerSchema,
+        response: { 201: markerSchema },
+      },
+    },
+    async ({ params, body }, reply) => {
+      const marker = { id: randomUUID(), startDate: new Date().toISOString(), ...body };
+      if (!find(params.name).addMarker(marker))
+        throw new RequestError('conflict', 'That id is in use, or the stream has 200 markers.');
+      return reply.code(201).send(marker);
     },
   );
 }

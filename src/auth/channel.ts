@@ -21,6 +21,8 @@ export interface Channel {
   readonly keyHash: string | null;
   readonly createdAt: string;
   readonly record: boolean;
+  /** Null follows `auth.playback`. */
+  readonly playback: 'open' | 'token' | null;
   readonly destinations: readonly SavedDestination[];
   /** Played in a loop while no encoder is live. Paths within the media folder. */
   readonly files: readonly string[];
@@ -58,6 +60,7 @@ export const storedChannelSchema = z
     keyHash: z.string().nullable(),
     createdAt: z.string(),
     record: z.boolean(),
+    playback: z.enum(['open', 'token']).nullable().default(null),
     files: z.array(z.string()).default([]),
     destinations: z.array(z.object({ id: z.string(), to: plainDestinationSchema })),
   })

@@ -45,7 +45,14 @@ export class Channels {
     const key = newKey();
     const channel = await this.store.update(name, (current): Channel => {
       if (current?.keyHash) throw new RequestError('conflict', `There is already a channel named ${name}.`);
-      const fresh = { name, createdAt: new Date().toISOString(), record: true, destinations: [], files: [] };
+      const fresh = {
+        name,
+        createdAt: new Date().toISOString(),
+        record: true,
+        playback: null,
+        destinations: [],
+        files: [],
+      };
       return { ...fresh, ...current, ...options, keyHash: hashKey(key) };
     });
     return { channel, key };

@@ -1,6 +1,8 @@
 import { createHash, randomBytes, timingSafeEqual } from 'node:crypto';
+import { join } from 'node:path';
 import { readIfPresent, writeAtomically } from '../base/files.ts';
 import { Secret } from '../base/secret.ts';
+import type { Settings } from '../config/schema.ts';
 
 /** 192 random bits, in characters that survive any URL. */
 export function randomSecret(): Secret {
@@ -20,4 +22,8 @@ export async function keptSecret(path: string): Promise<Secret> {
 export function matchesSecret(guess: string, secret: Secret): boolean {
   const digest = (text: string): Buffer => createHash('sha256').update(text).digest();
   return timingSafeEqual(digest(guess), digest(secret.reveal()));
+}
+
+export async function signingSecret({ auth, dataDir }: Settings): Promise<Secret> {
+  return auth.secret ?? keptSecret(join(dataDir, 'secret'));
 }

@@ -52,3 +52,11 @@ export async function signedPost(
     );
   }
 }
+
+/** A webhook from the settings. Without a secret of its own, it signs with the server's. */
+export function hookOf(
+  { url, secret, timeout }: { url: Secret; secret?: Secret | undefined; timeout: number },
+  serverSecret: Secret,
+): Hook {
+  return { url, secret: secret ?? serverSecret, timeoutMs: timeout * 1000 };
+}

@@ -27,6 +27,8 @@ export interface Supervised {
   readonly env?: NodeJS.ProcessEnv;
   /** Lines of standard error are logged as warnings, except those that match this. */
   readonly routine?: RegExp;
+  /** Cut from each of those lines, for what could hold a secret. */
+  readonly redact?: RegExp;
   /** Runs before every start, to write the configuration for instance. */
   prepare?(): Promise<void>;
   /** Polled after every start until it gives true. A rejection means not yet. */
@@ -110,7 +112,7 @@ export class Supervisor {
 
   /** Resolves to why the program ended, with its last words. */
   #run(): Promise<string> {
-    const { program, args, env, log, routine, onOutput } = this.#options;
+    const { program, args, env, log, routine, redact, onOutput } = this.#options;
     const child = spawn('/bin/sh', ['-c', TETHER, this.#name, program, ...args], {
       env,
       detached: true,
@@ -119,7 +121,8 @@ export class Supervisor {
     this.#child = child;
     let lastWords = '';
     eachLine(child.stdout, (line) => onOutput?.(line));
-    eachLine(child.stderr, (line) => {
+    eachLine(child.stderr, (whole) => {
+      const line = redact ? whole.replace(redact, '') : whole;
       lastWords = line;
       log[routine?.test(line) ? 'debug' : 'warn']({ program: this.#name }, line);
     });

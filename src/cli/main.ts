@@ -1,7 +1,8 @@
 #!/usr/bin/env node
-import { readFileSync } from 'node:fs';
+
 import { Command } from 'commander';
 import { SetupError } from '../base/errors.ts';
+import { description, version } from '../base/package.ts';
 import { RequestError } from '../base/request-error.ts';
 import { checkCommand } from './check.ts';
 import { configCommand } from './config.ts';
@@ -10,16 +11,15 @@ import { originCommand } from './origin.ts';
 import { proxyCommand } from './proxy.ts';
 import { recordingsCommand } from './recordings.ts';
 import { serveCommand } from './serve.ts';
+import { tokenCommand } from './token.ts';
 
-const { version, description } = JSON.parse(
-  readFileSync(new URL('../../package.json', import.meta.url), 'utf8'),
-);
 const program = new Command('headwater').description(description).version(version);
 for (const command of [
   serveCommand,
   originCommand,
   proxyCommand,
   keysCommand,
+  tokenCommand,
   recordingsCommand,
   checkCommand,
   configCommand,

@@ -21,7 +21,7 @@ const serverSchema = z.object({
 export const nodeSchema = z.discriminatedUnion('role', [
   serverSchema,
   z.object({ role: z.literal('proxy'), ...common }),
-  z.object({ role: z.literal('origin'), ...common }),
+  z.object({ role: z.literal('origin'), ...common, viewers: z.record(z.string(), z.number()).default({}) }),
 ]);
 
 export type ClusterNode = z.output<typeof nodeSchema>;

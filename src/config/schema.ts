@@ -1,6 +1,7 @@
 import { z } from 'zod';
 import { originSettings } from './origin.ts';
 import { platforms } from './platforms.ts';
+import { playbackSettings } from './playback.ts';
 import { proxySettings } from './proxy.ts';
 import {
   bitrate,
@@ -14,6 +15,7 @@ import {
   seconds,
   secret,
   secretOf,
+  secrets,
   section,
   text,
   toggle,
@@ -36,6 +38,28 @@ const ladder = list(
     { height: 360, bitrate: '800k' },
   ]);
 
+const hook = {
+  url: secretOf(url('https', 'http')),
+  secret: secret.optional(),
+  timeout: seconds(0.1, 15).default(3),
+};
+const EVENTS = [
+  'stream.started',
+  'stream.held',
+  'stream.resumed',
+  'stream.ended',
+  'destination.up',
+  'destination.down',
+  'recording.ready',
+] as const;
+const webhooks = list(
+  z.strictObject(
+    { ...hook, events: list(z.enum(EVENTS)).default([...EVENTS]) },
+    'must be like { url: https://example.com/hook }',
+  ),
+).default([]);
+secrets.add(webhooks);
+
 const device = (screen: number) =>
   section({ screen: count(16).default(screen), maxHeight: count(16).nullable().default(null) });
 
@@ -49,6 +73,7 @@ export const settingsSchema = z
       host: host.default(LOOPBACK),
       port: port.default(1935),
       trustedProxies: list(network).nullable().default(null),
+      publicUrl: url('rtmp', 'rtmps').nullable().default(null),
       tls: optionalSection({ port: port.default(1936), cert: text, key: text }),
     }),
     http: section({
@@ -57,6 +82,7 @@ export const settingsSchema = z
       tls: optionalSection({ cert: text, key: text }),
       publicUrl: url('https', 'http')
         .refine((value) => !/[\s"'<>?#]/.test(value), 'must hold no spaces, quotes or query')
+        .transform((value) => value.replace(/\/$/, ''))
         .nullable()
         .default(null),
     }),
@@ -64,19 +90,22 @@ export const settingsSchema = z
       host: host.default(LOOPBACK),
       port: port.default(8080),
       token: secret.nullable().default(null),
+      readToken: secret.nullable().default(null),
+      hosts: list(host).default([]),
     }),
     auth: section({
       publish: z.enum(['auto', 'open', 'keys', 'webhook']).default('auto'),
       secret: secret.nullable().default(null),
-      webhook: optionalSection({
-        url: secretOf(url('https', 'http')),
-        secret: secret.optional(),
-        timeout: seconds(0.1, 15).default(3),
-      }),
+      webhook: optionalSection(hook),
+      playback: z.enum(['open', 'token']).default('open'),
+      playbackWebhook: optionalSection(hook),
+      viewingTime: seconds(1).prefault('12h'),
     }).refine(({ publish, webhook }) => publish !== 'webhook' || webhook, {
       path: ['publish'],
       message: 'is webhook, so auth.webhook.url must be set',
     }),
+    playback: playbackSettings,
+    webhooks,
     ingest: section({ hold: seconds(0, 86_400).default(20), filler: text.nullable().default(null) }),
     files: section({
       folder: text.nullable().default(null),

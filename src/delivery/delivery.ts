@@ -1,9 +1,10 @@
-import type { IncomingMessage } from 'node:http';
+import type { IncomingHttpHeaders, IncomingMessage, ServerResponse } from 'node:http';
 import type { Logger } from 'pino';
-import { errorMessage } from '../base/errors.ts';
+import type { Gate } from '../access/gate.ts';
 import type { Settings } from '../config/schema.ts';
 import type { Recordings } from '../recording/recordings.ts';
 import { Entry, type Show } from './entry.ts';
+import { answerGuarded } from './guarded.ts';
 import { renditionReply } from './live.ts';
 import type { Handler } from './public-port.ts';
 import { Recorded } from './recorded.ts';
@@ -13,7 +14,6 @@ import {
   content,
   notFound,
   notLive,
-  PREFLIGHT,
   problem,
   type Reply,
   send,
@@ -21,12 +21,14 @@ import {
 import { parseRoute } from './route.ts';
 
 export interface DeliveryOptions {
-  readonly settings: Pick<Settings, 'devices' | 'ffmpeg'>;
+  readonly settings: Pick<Settings, 'devices' | 'playback' | 'ffmpeg'>;
+  readonly gate: Gate;
   readonly showOf: (name: string) => Show | undefined;
   readonly recordings: Recordings;
   /** Of a recording if there is an id, or else of the live stream. */
   readonly posterOf: (name: string, recordingId: string | undefined) => Promise<Buffer | undefined>;
   readonly isHealthy: () => boolean;
+  readonly onReply: (status: number) => void;
   readonly log: Logger;
 }
 
@@ -39,22 +41,29 @@ export class Delivery {
   constructor(options: DeliveryOptions) {
     this.#options = options;
     this.#recorded = new Recorded(options.recordings, options.settings.ffmpeg);
-    this.#entry = new Entry(options.settings.devices);
+    this.#entry = new Entry(options.settings);
   }
 
-  readonly handle: Handler = async (request, response) => {
-    const reply = await this.#answer(request).catch((error: unknown) => {
-      this.#options.log.warn({ reason: errorMessage(error) }, 'a request failed');
-      return problem(503, 'That cannot be served just now.', { 'retry-after': '1' });
-    });
-    send(request, response, reply, COMMON_HEADERS);
-  };
+  /** For the public port. */
+  readonly handle: Handler = (request, response) => this.#serve(request, response, this.#options.gate);
+  /** For the cluster port: the origin that asks has a gate of its own. */
+  readonly handlePeer: Handler = (request, response) => this.#serve(request, response, undefined);
 
-  async #answer({ method, url = '', headers }: IncomingMessage): Promise<Reply> {
+  async #serve(request: IncomingMessage, response: ServerResponse, gate: Gate | undefined): Promise<void> {
+    const { headers, socket } = request;
+    const guard = gate && { gate, peer: socket.remoteAddress ?? '' };
+    const reply = await answerGuarded(request, guard, this.#options.log, (url) => this.#answer(url, headers));
+    this.#options.onReply(reply.status);
+    send(
+      request,
+      response,
+      reply,
+      gate ? { ...COMMON_HEADERS, ...gate.headersFor(headers) } : COMMON_HEADERS,
+    );
+  }
+
+  async #answer(url: string, headers: IncomingHttpHeaders): Promise<Reply> {
     const { showOf, isHealthy } = this.#options;
-    if (method === 'OPTIONS') return PREFLIGHT;
-    if (method !== 'GET' && method !== 'HEAD')
-      return problem(405, 'Only GET and HEAD.', { allow: 'GET, HEAD, OPTIONS' });
     const route = parseRoute(url);
     if (!route) return notFound();
 

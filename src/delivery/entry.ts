@@ -25,10 +25,10 @@ export interface Show {
 /** Where a viewer comes in: the watch page and the multivariant playlist, which both depend on the device. */
 export class Entry {
   readonly watchPage = new WatchPage();
-  readonly #rules: Settings['devices'];
+  readonly #settings: Pick<Settings, 'devices' | 'playback'>;
 
-  constructor(rules: Settings['devices']) {
-    this.#rules = rules;
+  constructor(settings: Pick<Settings, 'devices' | 'playback'>) {
+    this.#settings = settings;
   }
 
   async answer(
@@ -79,6 +79,10 @@ export class Entry {
 
   #ordered(packager: Packager, device: Device, ceiling: Ceiling): Presentation {
     const presentation = packager.presentation();
-    return { ...presentation, variants: orderVariants(presentation.variants, device, ceiling, this.#rules) };
+    return {
+      ...presentation,
+      variants: orderVariants(presentation.variants, device, ceiling, this.#settings.devices),
+      tags: this.#settings.playback.tags.multivariant,
+    };
   }
 }

@@ -71,6 +71,10 @@ export function send(
   common: OutgoingHttpHeaders,
 ): void {
   const headers = { ...common, ...reply.headers };
+  // For these two, both lists apply.
+  for (const name of ['vary', 'content-security-policy']) {
+    if (common[name] && reply.headers[name]) headers[name] = `${reply.headers[name]}, ${common[name]}`;
+  }
   if (reply.body instanceof Readable) {
     response.writeHead(reply.status, headers);
     if (request.method !== 'HEAD') pipeline(reply.body, response, () => {});

@@ -20,16 +20,19 @@ export interface Presentation {
   /** Set when sound is a rendition of its own beside the pictures. */
   readonly separateAudio: { readonly channels: number } | undefined;
   readonly captions: boolean;
+  /** The operator's own tags. */
+  readonly tags?: readonly string[];
 }
 
 /** Variants are listed in the order given; most players start with the first. */
 export function renderMultivariant(
-  { variants, separateAudio, captions }: Presentation,
+  { variants, separateAudio, captions, tags = [] }: Presentation,
   leadIn = false,
 ): string {
   const uri = (name: string): string => `${name}/index.m3u8${leadIn ? LEAD_IN_QUERY : ''}`;
   const lines = ['#EXTM3U', `#EXT-X-VERSION:${separateAudio ? 6 : 3}`];
   if (variants.every(({ independent }) => independent)) lines.push('#EXT-X-INDEPENDENT-SEGMENTS');
+  lines.push(...tags);
   if (separateAudio) {
     lines.push(
       `#EXT-X-MEDIA:TYPE=AUDIO,GROUP-ID="audio",NAME="Audio",DEFAULT=YES,AUTOSELECT=YES,CHANNELS="${separateAudio.channels}",URI="${uri(AUDIO_RENDITION)}"`,

@@ -1,6 +1,7 @@
 import type { AudioFormat, AudioPacket, VideoPacket } from '../media/packet.ts';
 import { hasCaptions } from '../media/video-format.ts';
 import { CmafTrack } from './cmaf-track.ts';
+import { type Marker, Markers } from './markers.ts';
 import { MediaPlaylist } from './media-playlist.ts';
 import { AUDIO_RENDITION, type Presentation } from './multivariant.ts';
 import { present, type Rendition } from './presentation.ts';
@@ -23,6 +24,7 @@ export interface PackagerOptions {
   readonly segmentMs: number;
   readonly partMs: number;
   readonly windowMs: number;
+  readonly tags: readonly string[];
   readonly numbering: Numbering;
   /** Set when another server's broadcast is continued. */
   readonly partTargetMs?: number | undefined;
@@ -42,6 +44,7 @@ export class Packager {
   /** Fixed by the first packet. */
   partTargetMs: number | undefined;
   #captions = false;
+  readonly #markers = new Markers();
 
   constructor(options: PackagerOptions) {
     this.#options = options;
@@ -108,6 +111,11 @@ export class Packager {
     this.#renditions.get(rendition)?.track.write(packet);
   }
 
+  /** It appears with each playlist's next change. False if its id is in use, or there are too many. */
+  addMarker(marker: Marker, nowMs: number): boolean {
+    return this.#markers.add(marker, nowMs - 2 * this.#options.windowMs);
+  }
+
   end(): void {
     this.#releaseSound((this.#plan.current?.startMs ?? 0) + this.targetDuration * 1000 + 350);
     for (const { track } of this.#renditions.values()) track.end();
@@ -155,6 +163,8 @@ export class Packager {
       container,
       partTargetMs: container === 'ts' ? 0 : this.partTargetMs,
       windowMs,
+      tags: this.#options.tags,
+      markers: this.#markers,
       // The source's keyframes may drift apart at any time, and a playlist cannot take its word back.
       independent: bitrateCap !== undefined || name === AUDIO_RENDITION,
     });

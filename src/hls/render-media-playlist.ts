@@ -1,3 +1,4 @@
+import type { Markers } from './markers.ts';
 import type { MediaPlaylist } from './media-playlist.ts';
 import type { Init, Segment } from './segment.ts';
 
@@ -11,6 +12,9 @@ export interface PlaylistRules {
   readonly partTargetMs: number;
   readonly windowMs: number;
   readonly independent: boolean;
+  /** The operator's own tags. */
+  readonly tags: readonly string[];
+  readonly markers: Markers;
 }
 
 export const SEGMENT_EXTENSIONS = { cmaf: 'm4s', ts: 'ts' };
@@ -63,6 +67,7 @@ export function renderMediaPlaylist(
     `#EXT-X-MEDIA-SEQUENCE:${first?.sequence ?? 0}`,
     `#EXT-X-DISCONTINUITY-SEQUENCE:${first ? first.discontinuitySequence - Number(first.discontinuity) : 0}`,
   );
+  lines.push(...playlist.rules.tags, ...playlist.rules.markers.since(first?.wallClockMs ?? Infinity));
   if (skipped > 0) lines.push(`#EXT-X-SKIP:SKIPPED-SEGMENTS=${skipped}`);
 
   let init: Init | undefined;

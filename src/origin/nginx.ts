@@ -6,12 +6,14 @@ import { type AddressInfo, createServer } from 'node:net';
 import { join, resolve } from 'node:path';
 import { promisify } from 'node:util';
 import type { Logger } from 'pino';
+import type { Protection } from '../access/protection.ts';
 import { errorCode, SetupError } from '../base/errors.ts';
 import { findExecutable } from '../base/find-program.ts';
 import { type Endpoint, listen, urlOf } from '../base/listen.ts';
 import { Supervisor } from '../base/supervisor.ts';
 import type { Teardown } from '../base/teardown.ts';
 import type { Settings } from '../config/schema.ts';
+import { guardsEverything, markGuarded } from './guard-marks.ts';
 import { ACCESS_LOG, renderNginxConfig } from './nginx-config.ts';
 import { makeWorkFolder, removeWorkFolder } from './work-folder.ts';
 
@@ -20,11 +22,12 @@ const STOP_DEADLINE_MS = 12_000;
 
 /** Keeps nginx running in front of the router until the teardown, and gives where it listens. Throws SetupError. */
 export async function startNginx(
-  { origin, dataDir }: Settings,
-  routerPort: number,
+  settings: Settings,
+  { routerPort, password, protection }: { routerPort: number; password: string; protection: Protection },
   teardown: Teardown,
   log: Logger,
 ): Promise<Endpoint> {
+  const { origin, dataDir, playback } = settings;
   const program = findExecutable(origin.nginx);
   if (!program)
     throw new SetupError(`${origin.nginx} was not found: install nginx, or set origin.nginx to its path.`);
@@ -33,6 +36,19 @@ export async function startNginx(
   teardown.add(() => removeWorkFolder(folder));
   if (origin.accessLog) await linkAccessLog(dataDir, folder);
 
+  const mark = (): void => markGuarded(folder, protection.exceptions);
+  protection.on('change', mark);
+  teardown.add(() => protection.off('change', mark));
+  await protection.load().catch(mark);
+
+  const model = {
+    ...origin,
+    ...playback,
+    listen: endpoint,
+    routerPort,
+    password,
+    guardsEverything: guardsEverything(settings),
+  };
   const config = join(folder, 'nginx.conf');
   const supervisor = await Supervisor.start({
     program,
@@ -40,7 +56,8 @@ export async function startNginx(
     // Our environment may hold secrets, and nginx needs none of it.
     env: {},
     log,
-    prepare: () => writeFile(config, renderNginxConfig({ ...origin, listen: endpoint, routerPort })),
+    redact: /, client: .*/,
+    prepare: () => writeFile(config, renderNginxConfig(model), { mode: 0o600 }),
     isReady: () => reachesRouter(endpoint),
   });
   teardown.add(() => supervisor.stop('SIGQUIT', STOP_DEADLINE_MS));

@@ -1,11 +1,21 @@
+import { randomBytes } from 'node:crypto';
 import { createServer } from 'node:http';
 import type { Logger } from 'pino';
+import { Gate } from '../access/gate.ts';
+import { Protection } from '../access/protection.ts';
+import { PlaybackTokens } from '../auth/playback-tokens.ts';
 import { SetupError } from '../base/errors.ts';
 import { listen, urlOf } from '../base/listen.ts';
 import { Teardown } from '../base/teardown.ts';
 import { Peers } from '../cluster/peers.ts';
+import { RedisChannelStore } from '../cluster/redis-channel-store.ts';
 import { Registry } from '../cluster/registry.ts';
+import { sharedCountIn } from '../cluster/shared-count.ts';
 import type { Settings } from '../config/schema.ts';
+import { Metrics } from '../metrics/metrics.ts';
+import { addRegistryMetrics } from '../metrics/registry-metrics.ts';
+import { countReplies } from '../metrics/reply-counts.ts';
+import { scrapeOf } from '../metrics/scrape.ts';
 import { Recordings } from '../recording/recordings.ts';
 import { startNginx } from './nginx.ts';
 import { Router } from './router.ts';
@@ -38,16 +48,54 @@ export function startOrigin(settings: Settings, log: Logger): Promise<Origin> {
       : undefined;
     teardown.add(() => bucket?.close());
 
-    const router = new Router({ settings, registry, peers, bucket, log });
+    const { secret } = auth;
+    const protection = new Protection(new RedisChannelStore(registry), auth.playback);
+    const gate = new Gate({
+      settings,
+      secret,
+      tokens: new PlaybackTokens(secret),
+      protection,
+      sharedCount: sharedCountIn(registry),
+      log,
+    });
+    teardown.add(() => {
+      gate.close();
+      protection.close();
+    });
+    // Anyone can ask for any name, so only those that are live are reported.
+    const viewers = (): [string, number][] => [...gate.viewers].filter(([name]) => registry.ownerOf(name));
+
+    const metrics = new Metrics('origin');
+    addRegistryMetrics(metrics, registry);
+    metrics.gauge(
+      'origin_viewers',
+      'Viewers on this origin',
+      () => viewers().map(([stream, count]) => [{ stream }, count]),
+      ['stream'],
+    );
+
+    const password = randomBytes(16).toString('hex');
+    const router = new Router({
+      settings,
+      gate,
+      password,
+      scrape: await scrapeOf(metrics, settings),
+      onReply: countReplies(metrics),
+      registry,
+      peers,
+      bucket,
+      log,
+    });
     const server = createServer({ keepAliveTimeout: IDLE_MS }, router.handle);
     teardown.add(() => server.close().closeAllConnections());
     const routerPort = await listen(server, { host: '127.0.0.1', port: 0 }, 'origin');
 
-    const endpoint = await startNginx(settings, routerPort, teardown, log);
+    const endpoint = await startNginx(settings, { routerPort, password, protection }, teardown, log);
     await registry.announce(() => ({
       role: 'origin',
       id: registry.id,
       host: registry.addressFor(endpoint.host),
+      viewers: Object.fromEntries(viewers()),
     }));
     return { url: urlOf('http', endpoint), reload: async () => {}, close: () => teardown.run() };
   });

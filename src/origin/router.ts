@@ -1,22 +1,15 @@
-import type { IncomingMessage } from 'node:http';
+import type { IncomingHttpHeaders } from 'node:http';
 import type { Logger } from 'pino';
-import { errorMessage } from '../base/errors.ts';
+import type { Gate } from '../access/gate.ts';
 import type { Peers } from '../cluster/peers.ts';
 import type { Registry } from '../cluster/registry.ts';
 import type { Settings } from '../config/schema.ts';
 import { Entry } from '../delivery/entry.ts';
+import { answerGuarded } from '../delivery/guarded.ts';
 import type { Handler } from '../delivery/public-port.ts';
-import {
-  CacheControl,
-  content,
-  notFound,
-  PREFLIGHT,
-  problem,
-  type Reply,
-  send,
-  unavailable,
-} from '../delivery/reply.ts';
+import { CacheControl, content, notFound, problem, type Reply, send } from '../delivery/reply.ts';
 import { parseRoute } from '../delivery/route.ts';
+import type { Scrape } from '../metrics/scrape.ts';
 import type { Recordings } from '../recording/recordings.ts';
 import { Archive } from './archive.ts';
 import { LiveStreams } from './live-streams.ts';
@@ -30,8 +23,17 @@ const ASSET_PATIENCE = { timeoutMs: 2000 };
 /** Every public path is made of these, so nothing else is worth a server's time. */
 const PLAIN_PATH = /^(?:\w[\w.-]{0,99}(?:\/\w[\w.-]{0,99}){0,2})?$/;
 
+/** What nginx.conf has a cached location for. */
+const CACHED =
+  /^(\/\w[\w.-]*){1,3}\/(\w[\w.-]*\.(m4s|ts|jpg)|\w*-?init[\w-]*\.mp4|vod-[\w-]+\.m3u8)(\?[\w=&%.:+-]*)?$/;
+
 export interface RouterOptions {
-  readonly settings: Pick<Settings, 'devices' | 'ffmpeg' | 'hls'>;
+  readonly settings: Pick<Settings, 'devices' | 'playback' | 'ffmpeg' | 'hls'>;
+  readonly gate: Gate;
+  /** Sent by our nginx with every request, since any local process can reach the router's port. */
+  readonly password: string;
+  readonly scrape: Scrape;
+  readonly onReply: (status: number) => void;
   readonly registry: Registry;
   readonly peers: Peers;
   readonly bucket: Recordings | undefined;
@@ -41,37 +43,55 @@ export interface RouterOptions {
 /** Answers what nginx has not cached. */
 export class Router {
   readonly #registry: Registry;
-  readonly #log: Logger;
+  readonly #options: RouterOptions;
   readonly #shared = new SharedReplies(SHARING);
   readonly #upstream: Upstream;
   readonly #entry: Entry;
   readonly #live: LiveStreams;
   readonly #archive: Archive;
 
-  constructor({ settings, registry, peers, bucket, log }: RouterOptions) {
+  constructor(options: RouterOptions) {
+    const { settings, registry, peers, bucket, log } = options;
     const [shared, upstream] = [this.#shared, new Upstream(registry, peers)];
     this.#registry = registry;
-    this.#log = log;
+    this.#options = options;
     this.#upstream = upstream;
-    this.#entry = new Entry(settings.devices);
+    this.#entry = new Entry(settings);
     this.#live = new LiveStreams(new Owners(registry), upstream, shared, Math.ceil(settings.hls.segment));
     this.#archive = new Archive({ bucket, ffmpeg: settings.ffmpeg, registry, upstream, shared, log });
   }
 
   readonly handle: Handler = async (request, response) => {
-    const reply = await this.#answer(request).catch((error: unknown) => {
-      this.#log.warn({ reason: errorMessage(error) }, 'a request failed');
-      return unavailable();
-    });
+    const { gate, password, onReply, log } = this.#options;
+    const { method, url, headers } = request;
+    if (headers['x-router-password'] !== password)
+      return send(request, response, problem(403, 'Ask nginx.'), {});
+
+    const peer = String(headers['x-peer']);
+    const visit = { method, url, headers: { ...headers, host: String(headers['x-host']) } };
+    const reply = await answerGuarded(
+      visit,
+      headers['x-cleared'] ? undefined : { gate, peer },
+      log,
+      (cleared) => {
+        if (cleared === '/metrics') return this.#metrics(headers.authorization, peer);
+        // Back to nginx, which serves it from the cache that all who are let in share.
+        const isForCache = headers['x-asking'] && CACHED.test(cleared);
+        return isForCache
+          ? { status: 200, headers: { 'x-accel-redirect': cleared }, body: [] }
+          : this.#answer(cleared, headers);
+      },
+    );
+    onReply(reply.status);
     send(request, response, reply, {});
   };
 
-  async #answer({ method, url = '', headers }: IncomingMessage): Promise<Reply> {
-    if (method !== 'GET' && method !== 'HEAD') {
-      return method === 'OPTIONS'
-        ? PREFLIGHT
-        : problem(405, 'Only GET and HEAD.', { allow: 'GET, HEAD, OPTIONS' });
-    }
+  async #metrics(authorization: string | undefined, peer: string): Promise<Reply> {
+    const { status, type, body } = await this.#options.scrape(authorization, peer);
+    return { ...content(body, type, CacheControl.never), status };
+  }
+
+  async #answer(url: string, headers: IncomingHttpHeaders): Promise<Reply> {
     const route = parseRoute(url);
     if (!route) return notFound();
     const { name, path, query } = route;

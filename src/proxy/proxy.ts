@@ -5,6 +5,9 @@ import { urlOf } from '../base/listen.ts';
 import { Teardown } from '../base/teardown.ts';
 import { Registry } from '../cluster/registry.ts';
 import type { Settings } from '../config/schema.ts';
+import { Metrics } from '../metrics/metrics.ts';
+import { addRegistryMetrics } from '../metrics/registry-metrics.ts';
+import { scrapeOf } from '../metrics/scrape.ts';
 import { Balancer } from './balancer.ts';
 import { prepareHaproxy } from './haproxy.ts';
 import { openHealthPort } from './health-port.ts';
@@ -19,18 +22,27 @@ export interface RunningProxy {
 }
 
 /** Runs HAProxy in front of the registry's servers. Throws SetupError. */
-export async function startProxy({ proxy, cluster }: Settings, log: Logger): Promise<RunningProxy> {
+export async function startProxy(settings: Settings, log: Logger): Promise<RunningProxy> {
+  const { proxy, cluster } = settings;
   if (!cluster)
     throw new SetupError('The proxy finds its servers in Redis: set cluster.redis and auth.secret.');
   const { host } = proxy;
 
   return Teardown.guard(async (teardown) => {
     let trouble = (): string | undefined => 'starting';
-    const healthPort = await openHealthPort({ host, port: proxy.healthPort }, () => trouble(), teardown);
+    const metrics = new Metrics('proxy');
+    metrics.gauge('proxy_up', 'Whether HAProxy runs and is current', () => Number(!trouble()));
+    const healthPort = await openHealthPort(
+      { host, port: proxy.healthPort },
+      () => trouble(),
+      await scrapeOf(metrics, settings),
+      teardown,
+    );
     const haproxy = await prepareHaproxy(proxy, log, teardown);
 
     const registry = await Registry.open(cluster, log);
     teardown.add(() => registry.close());
+    addRegistryMetrics(metrics, registry);
     // Servers see the address that we dial from, which need not be the one that encoders reach.
     await registry.announce(() => ({ role: 'proxy', id: registry.id, host: registry.addressFor('0.0.0.0') }));
 

@@ -105,8 +105,11 @@ async function describeStored(store: Store, ref: RecordingRef): Promise<Recordin
   return typeof manifest === 'object' ? describe(ref, manifest, 'ready') : undefined;
 }
 
-function describeSpooled(recording: SpooledRecording): RecordingInfo {
-  return describe(recording, recording.progress, 'uploading');
+export function describeSpooled(
+  recording: SpooledRecording,
+  onceEnded: RecordingInfo['state'] = 'uploading',
+): RecordingInfo {
+  return describe(recording, recording.progress, onceEnded);
 }
 
 function describe(

@@ -22,12 +22,14 @@ export class Jobs {
   readonly #spool: Spool;
   readonly #store: Store;
   readonly #log: Logger;
+  readonly #onStored: (recording: SpooledRecording) => void;
   readonly #jobs = new Map<string, Job>();
   readonly #unrecoverable = new Set<string>();
   readonly #stopping = new AbortController();
   #sweeping: Promise<void> | undefined;
 
-  constructor(spool: Spool, store: Store, log: Logger) {
+  constructor(spool: Spool, store: Store, log: Logger, onStored: (recording: SpooledRecording) => void) {
+    this.#onStored = onStored;
     this.#spool = spool;
     this.#store = store;
     this.#log = log;
@@ -85,9 +87,15 @@ export class Jobs {
 
   #upload(recording: SpooledRecording, recorder?: Recorder): void {
     const key = playlistKey(recording);
-    const summary = this.of(recording)[0]?.summary ?? new Summary(recording, this.#store);
+    const { summary = new Summary(recording, this.#store), recording: first = recording } =
+      this.of(recording)[0] ?? {};
     const uploader = new Uploader(recording, this.#store, this.#logOf(recording), summary);
-    const uploaded = uploader.run(this.#stopping.signal).finally(() => this.#jobs.delete(key));
+    const uploaded = uploader.run(this.#stopping.signal).finally(() => {
+      this.#jobs.delete(key);
+      const isStored =
+        !this.#stopping.signal.aborted && !recording.isEmpty && this.of(recording).length === 0;
+      if (isStored) this.#onStored(first);
+    });
     this.#jobs.set(key, { recording, recorder, summary, uploaded });
   }
 

@@ -39,6 +39,10 @@ export class Recorder {
     return this.#recording.id;
   }
 
+  get hasStopped(): boolean {
+    return this.#stopReason !== undefined;
+  }
+
   get warning(): string | undefined {
     const { uploadFailure } = this.#recording;
     if (this.#stopReason) return `Recording has stopped (${this.#stopReason}). What was recorded is kept.`;

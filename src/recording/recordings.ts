@@ -6,6 +6,7 @@ import { isName, NAME_RULE } from '../base/names.ts';
 import { RequestError } from '../base/request-error.ts';
 import {
   describeRecording,
+  describeSpooled,
   listRecordings,
   type RecordingInfo,
   type RecordingPage,
@@ -44,6 +45,8 @@ export interface RecordingsOptions {
   readonly retentionMs?: number | undefined;
   /** For a process that only reads and deletes: it leaves the spool to the server. */
   readonly passive?: boolean;
+  /** Called when the store has the whole of a recording that this process made or finished. */
+  readonly onRecorded?: (recording: RecordingInfo) => void;
 }
 
 /** Makes, finds and serves recordings, wherever between the spool and the store they are. */
@@ -64,7 +67,11 @@ export class Recordings {
       : passive
         ? new FolderStore(folder)
         : FolderStore.open(folder));
-    const recordings = new Recordings(new Jobs(spool, store, log), store, options);
+    const recordings = new Recordings(
+      new Jobs(spool, store, log, (recording) => options.onRecorded?.(describeSpooled(recording, 'ready'))),
+      store,
+      options,
+    );
     if (!passive) await recordings.#beginUpkeep();
     return recordings;
   }
@@ -159,7 +166,10 @@ export class Recordings {
   /** Ends a recording whose server the caller knows to be dead. False if there was nothing to end. */
   async finishAbandoned(name: string, id: string): Promise<boolean> {
     if (!isName(name) || !isId(id) || this.#jobs.of({ name, id }).length > 0) return false;
-    return finishAbandoned(this.#store, { name, id });
+    const isFinished = await finishAbandoned(this.#store, { name, id });
+    const finished = isFinished && (await this.describe(name, id));
+    if (finished) this.#options.onRecorded?.(finished);
+    return isFinished;
   }
 
   /** Finishes every recording and waits for uploads. What misses the deadline stays in the spool. */

@@ -15,7 +15,7 @@ export class Destinations {
   readonly #services: Services;
   readonly #leftOut = new Map<Origin, string[]>();
 
-  constructor(broadcast: Broadcast, renditions: Renditions, services: Services) {
+  constructor(name: string, broadcast: Broadcast, renditions: Renditions, services: Services) {
     const { platforms, max } = services.settings.relay;
     this.#services = services;
     this.#video = new RelayVideo(broadcast, renditions, services);
@@ -25,7 +25,7 @@ export class Destinations {
       dialler: services.dialler,
       supply: (need, onPacket) => this.#video.supply(need, onPacket),
       frameRate: () => broadcast.frameRate,
-      onState: (status, previous) => this.#report(status, previous),
+      onState: (status, previous) => this.#report(name, status, previous),
     });
   }
 
@@ -67,8 +67,18 @@ export class Destinations {
     await this.relays.finish();
   }
 
-  #report({ id, state, server, error }: RelayStatus, _previous: RelayState): void {
-    const { log } = this.#services;
+  #report(name: string, { id, platform, state, server, error }: RelayStatus, previous: RelayState): void {
+    const { log, events } = this.#services;
+    const isDown =
+      (state === 'retrying' || state === 'failed') && (previous === 'live' || previous === 'connecting');
+    if (state === 'live' || isDown)
+      events.announce(isDown ? 'destination.down' : 'destination.up', {
+        name,
+        id,
+        platform,
+        server,
+        error: isDown ? error : null,
+      });
     if (state === 'retrying' || state === 'failed') log.warn({ relay: id, server, error }, `relay ${state}`);
     else log.info({ relay: id, server }, `relay ${state}`);
   }

@@ -1,9 +1,10 @@
-import { realpath } from 'node:fs/promises';
+import { readdir, realpath } from 'node:fs/promises';
 import { join, resolve, sep } from 'node:path';
 import type { Settings } from '../config/schema.ts';
 
-export const mediaFolder = ({ dataDir, files }: Settings): string =>
-  resolve(files.folder ?? join(dataDir, 'media'));
+const MAX_LISTED = 1000;
+
+const mediaFolder = ({ dataDir, files }: Settings): string => resolve(files.folder ?? join(dataDir, 'media'));
 
 /** The real path of a channel's file. Throws if it is missing, or if a link leads out of the folder. */
 export async function locateMedia(settings: Settings, file: string): Promise<string> {
@@ -13,4 +14,18 @@ export async function locateMedia(settings: Settings, file: string): Promise<str
   const folder = await realpath(mediaFolder(settings)).catch(missing);
   const path = await realpath(join(folder, file)).catch(missing);
   return path.startsWith(join(folder, sep)) ? path : missing();
+}
+
+export async function listMedia(settings: Settings): Promise<string[]> {
+  const folder = mediaFolder(settings);
+  const files: string[] = [];
+  const walk = async (below: string): Promise<void> => {
+    for (const entry of await readdir(join(folder, below), { withFileTypes: true }).catch(() => [])) {
+      if (files.length >= MAX_LISTED || entry.name.startsWith('.')) continue;
+      if (entry.isDirectory()) await walk(join(below, entry.name));
+      else files.push(join(below, entry.name));
+    }
+  };
+  await walk('');
+  return files.sort();
 }

@@ -1,6 +1,7 @@
 import { join } from 'node:path';
 import type { Channels, KeyedChannel } from '../auth/channels.ts';
 import { keysPolicy, openPolicy, type PublishPolicy, webhookPolicy } from '../auth/publish-policy.ts';
+import { hookOf } from '../auth/signed-post.ts';
 import { isLoopback } from '../base/address-list.ts';
 import { writeAtomically } from '../base/files.ts';
 import { RequestError } from '../base/request-error.ts';
@@ -16,8 +17,7 @@ export function publishMode({ auth, rtmp, cluster }: Settings): 'open' | 'keys' 
 
 export function publishPolicy(settings: Settings, channels: Channels, secret: Secret): PublishPolicy {
   const [mode, hook] = [publishMode(settings), settings.auth.webhook];
-  if (mode === 'webhook' && hook)
-    return webhookPolicy({ url: hook.url, secret: hook.secret ?? secret, timeoutMs: hook.timeout * 1000 });
+  if (mode === 'webhook' && hook) return webhookPolicy(hookOf(hook, secret));
   return mode === 'open' ? openPolicy(channels) : keysPolicy(channels);
 }
 

@@ -34,6 +34,7 @@ export class Renditions {
       segmentMs: segment * 1000,
       partMs: part * 1000,
       windowMs: window * 1000,
+      tags: services.settings.playback.tags.media,
       numbering: {
         ...(inherited?.numbering ?? FIRST_NUMBERING),
         discontinuity: unfinished?.sourceName !== undefined,
@@ -41,6 +42,10 @@ export class Renditions {
       partTargetMs: unfinished?.partTargetMs,
       source: broadcast,
     });
+  }
+
+  get transcoder(): { speed: number; preset: string } | null {
+    return this.#transcoder?.status ?? null;
   }
 
   get warning(): string | undefined {

@@ -1,32 +1,41 @@
+import { once } from 'node:events';
 import type { RequestListener } from 'node:http';
 import { join } from 'node:path';
 import type { Logger } from 'pino';
 import { Admin } from '../admin/admin.ts';
 import { PEER_API_PREFIX } from '../admin/other-servers.ts';
 import type { KeyedChannel } from '../auth/channels.ts';
-import { keptSecret } from '../auth/kept-secret.ts';
+import { keptSecret, signingSecret } from '../auth/kept-secret.ts';
+import type { PlaybackTokens } from '../auth/playback-tokens.ts';
 import { AddressList } from '../base/address-list.ts';
 import { urlOf } from '../base/listen.ts';
+import { version } from '../base/package.ts';
 import type { Secret } from '../base/secret.ts';
 import { Teardown } from '../base/teardown.ts';
 import type { Settings } from '../config/schema.ts';
-import { Delivery } from '../delivery/delivery.ts';
 import { PublicPort } from '../delivery/public-port.ts';
 import { Admission } from '../ingest/admission.ts';
 import { Ingest } from '../ingest/ingest.ts';
 import type { IntakeOptions } from '../ingest/intake.ts';
+import { Metrics } from '../metrics/metrics.ts';
+import { readOnlyToken } from '../metrics/scrape.ts';
+import type { RecordingInfo } from '../recording/recordings.ts';
 import { resolveDestination } from '../relay/destination.ts';
 import { AudioConverter } from '../transcode/audio-converter.ts';
 import { prepareDataDir } from './data-dir.ts';
 import { publishDemo } from './demo.ts';
+import { ServerEvents } from './events.ts';
 import { Fleet } from './fleet/fleet.ts';
 import { followChannels } from './follow-channels.ts';
+import { listMedia } from './media-folder.ts';
 import { openChannels } from './open-channels.ts';
 import { LonePlacement, type Placement } from './placement.ts';
-import { Posters } from './posters.ts';
-import { makeFirstChannel, publishPolicy } from './publish-access.ts';
+import { makeFirstChannel, publishMode, publishPolicy } from './publish-access.ts';
+import { addServerMetrics } from './server-metrics.ts';
 import { openServices } from './services.ts';
 import { Streams } from './streams.ts';
+import { openViewing } from './viewing.ts';
+import { sendWebhooks } from './webhooks.ts';
 
 export interface ServerOptions {
   readonly log: Logger;
@@ -41,6 +50,8 @@ export interface Server {
     readonly watch: string;
     readonly admin: string;
   };
+  readonly events: ServerEvents;
+  readonly tokens: PlaybackTokens;
   readonly adminToken: Secret;
   /** Set if this start made the server's first channel. */
   readonly firstChannel: KeyedChannel | undefined;
@@ -56,9 +67,30 @@ export function startServer(settings: Settings, { log, demo }: ServerOptions): P
     const { dataDir, rtmp, relay, limits, cluster } = settings;
     await prepareDataDir(dataDir);
     const adminToken = settings.admin.token ?? (await keptSecret(join(dataDir, 'admin-token')));
-    const secret = settings.auth.secret ?? (await keptSecret(join(dataDir, 'secret')));
+    const secret = await signingSecret(settings);
+    const urls = {
+      publish: '',
+      publishTls: undefined as string | undefined,
+      watch: settings.http.publicUrl ?? '',
+      admin: '',
+    };
+    const events = new ServerEvents();
+    // A recording left by the last run may be finished before we know our own URL.
+    const listening = once(events, 'listening');
+    teardown.add(sendWebhooks(events, settings.webhooks, secret, log));
     const { channels, registry } = await openChannels(settings, log, teardown);
-    const services = await openServices(settings, log, teardown);
+    const onRecorded = ({ name, id, duration, bytes, interrupted }: RecordingInfo): void =>
+      void listening.then(() =>
+        events.announce('recording.ready', {
+          name,
+          id,
+          duration,
+          bytes,
+          interrupted,
+          url: `${urls.watch}/${name}/vod-${id}.m3u8`,
+        }),
+      );
+    const services = await openServices(settings, { log, events, onRecorded }, teardown);
     const { ffmpeg, recordings } = services;
     const streams = new Streams(services);
     const intake: IntakeOptions = {
@@ -69,7 +101,7 @@ export function startServer(settings: Settings, { log, demo }: ServerOptions): P
     const onRequest: RequestListener = (request, response) =>
       request.url?.startsWith(`${PEER_API_PREFIX}/`)
         ? admin.handlePeer(request, response)
-        : delivery.handle(request, response);
+        : delivery.handlePeer(request, response);
     const fleet =
       cluster &&
       registry &&
@@ -93,25 +125,23 @@ export function startServer(settings: Settings, { log, demo }: ServerOptions): P
       log,
     });
 
-    const posters = new Posters(ffmpeg, recordings);
-    const delivery = new Delivery({
-      settings,
-      showOf: (name) => streams.latest(name),
-      posterOf: async (name, id) => {
-        const keyframe = streams.latest(name)?.latestKeyframe;
-        return id ? posters.ofRecording(name, id) : keyframe && posters.ofKeyframe(name, keyframe);
-      },
-      recordings,
-      isHealthy: () => ingest.isListening && !placement.isDraining,
-      log,
-    });
+    const metrics = new Metrics('server');
+    addServerMetrics(metrics, { streams, placement, recordings, registry });
+    const isHealthy = (): boolean => ingest.isListening && !placement.isDraining;
+    const { delivery, tokens } = openViewing(
+      { streams, channels, registry, secret, metrics, isHealthy },
+      services,
+      teardown,
+    );
     const publicPort = new PublicPort(settings.http, delivery.handle);
     teardown.add(() => publicPort.close());
     const listeningUrl = await publicPort.listen();
-    const watchUrl = settings.http.publicUrl?.replace(/\/$/, '') ?? listeningUrl;
+    urls.watch ||= listeningUrl;
 
     const admin = new Admin({
-      token: adminToken,
+      settings: settings.admin,
+      tokens: { full: adminToken, readOnly: await readOnlyToken(settings) },
+      playbackTokens: tokens,
       streams,
       recordings,
       channels,
@@ -120,11 +150,21 @@ export function startServer(settings: Settings, { log, demo }: ServerOptions): P
         checkDestination: (request) => resolveDestination(request, relay.platforms),
       },
       fleet: placement,
-      publicUrl: () => watchUrl,
+      metrics,
+      facts: () => ({
+        version,
+        publishUrl: rtmp.publicUrl ?? urls.publish,
+        publicUrl: urls.watch,
+        publish: publishMode(settings),
+        playback: settings.auth.playback,
+        platforms: Object.keys(relay.platforms),
+        cluster: cluster !== null,
+      }),
+      mediaFiles: () => listMedia(settings),
       log,
     });
     teardown.add(() => admin.close());
-    const adminUrl = urlOf('http', { ...settings.admin, port: await admin.listen(settings.admin) });
+    urls.admin = urlOf('http', { ...settings.admin, port: await admin.listen() });
 
     teardown.add(() => streams.close());
     teardown.add(() => ingest.close());
@@ -136,13 +176,13 @@ export function startServer(settings: Settings, { log, demo }: ServerOptions): P
 
     const publishUrl = (scheme: string, port: number): string =>
       `${urlOf(scheme, { host: rtmp.host, port })}/stream`;
+    urls.publish = publishUrl('rtmp', ports.plain);
+    if (ports.secure !== undefined) urls.publishTls = publishUrl('rtmps', ports.secure);
+    events.emit('listening');
     return {
-      urls: {
-        publish: publishUrl('rtmp', ports.plain),
-        publishTls: ports.secure === undefined ? undefined : publishUrl('rtmps', ports.secure),
-        watch: watchUrl,
-        admin: adminUrl,
-      },
+      urls,
+      events,
+      tokens,
       adminToken,
       firstChannel: await makeFirstChannel(settings, channels),
       reload: async () => void (await Promise.all([ingest.loadCertificate(), publicPort.loadCertificate()])),

@@ -3,10 +3,11 @@ import type { Logger } from 'pino';
 import { checkSettingFile, readSettingFile } from '../base/files.ts';
 import type { Teardown } from '../base/teardown.ts';
 import type { Settings } from '../config/schema.ts';
-import { Recordings } from '../recording/recordings.ts';
+import { Recordings, type RecordingsOptions } from '../recording/recordings.ts';
 import { Dialler } from '../relay/dialler.ts';
 import { Ffmpeg } from '../transcode/ffmpeg.ts';
 import { ReelCache } from '../transcode/reel-cache.ts';
+import type { ServerEvents } from './events.ts';
 
 /** What every stream on a server shares. */
 export interface Services {
@@ -16,11 +17,18 @@ export interface Services {
   /** Three queues, so that a card never waits behind a filler video, nor that behind a film. */
   readonly reels: Record<'cards' | 'fillers' | 'files', ReelCache>;
   readonly recordings: Recordings;
+  readonly events: ServerEvents;
+  /** Each gives the viewers of a name in one place: this server's own port, or the origins. */
+  readonly audience: Set<(name: string) => number>;
   readonly log: Logger;
 }
 
 /** Throws SetupError. */
-export async function openServices(settings: Settings, log: Logger, teardown: Teardown): Promise<Services> {
+export async function openServices(
+  settings: Settings,
+  { log, events, onRecorded }: Pick<Services, 'log' | 'events'> & Pick<RecordingsOptions, 'onRecorded'>,
+  teardown: Teardown,
+): Promise<Services> {
   const { dataDir, relay, record, ingest, files } = settings;
   const ffmpeg = await Ffmpeg.open(settings.ffmpeg);
   if (ingest.filler) await checkSettingFile('ingest.filler', ingest.filler);
@@ -35,6 +43,7 @@ export async function openServices(settings: Settings, log: Logger, teardown: Te
     s3: record.s3,
     minFreeBytes: record.minFreeSpace,
     retentionMs,
+    onRecorded,
     log,
   });
   teardown.add(() => recordings.close());
@@ -49,5 +58,5 @@ export async function openServices(settings: Settings, log: Logger, teardown: Te
     fillers: reelCache('fillers', 2 ** 31),
     files: reelCache('files', files.cacheSize),
   };
-  return { settings, ffmpeg, dialler, reels, recordings, log };
+  return { settings, ffmpeg, dialler, reels, recordings, events, audience: new Set(), log };
 }

@@ -3,6 +3,7 @@ import type { Channel } from '../auth/channel.ts';
 import type { DestinationRequest } from '../base/destination-request.ts';
 import { Broadcast } from '../broadcast/broadcast.ts';
 import type { EncoderSource } from '../broadcast/encoder-source.ts';
+import type { Marker } from '../hls/markers.ts';
 import type { Packager } from '../hls/packager.ts';
 import type { Admitted } from '../ingest/admission.ts';
 import type { VideoPacket } from '../media/packet.ts';
@@ -49,7 +50,7 @@ export class Stream implements StreamControl {
     this.broadcast = broadcast;
     this.#services = services;
     this.#renditions = new Renditions(broadcast, inherited, services);
-    this.#destinations = new Destinations(broadcast, this.#renditions, services);
+    this.#destinations = new Destinations(name, broadcast, this.#renditions, services);
     for (const { origin, request } of inherited?.unfinished?.destinations ?? [])
       this.#destinations.add(origin, [request]);
     this.#filler = hold > 0 ? new Filler(broadcast, services) : undefined;
@@ -67,8 +68,16 @@ export class Stream implements StreamControl {
     });
     broadcast.on('takeEnd', () => this.#endTake());
     const ended = new Promise<void>((resolve) => {
-      broadcast.on('state', (state) => {
+      broadcast.on('state', (state, previous) => {
         services.log.info(`stream ${state}`);
+        const type = state === 'live' ? (previous === 'held' ? 'resumed' : 'started') : state;
+        // A stream that never had a picture did not start, and one that moved has not ended.
+        const isNews = type === 'ended' ? previous !== 'starting' && !this.#isAbandoned : true;
+        if (type !== 'starting' && isNews)
+          services.events.announce(
+            `stream.${inherited?.unfinished && type === 'started' ? 'resumed' : type}`,
+            { name },
+          );
         if (state === 'ended') resolve();
       });
     });
@@ -139,6 +148,14 @@ export class Stream implements StreamControl {
     }
   }
 
+  get hasStoppedRecording(): boolean {
+    return this.#take?.hasStopped ?? false;
+  }
+
+  addMarker(marker: Marker): boolean {
+    return this.packager.addMarker(marker, Date.now());
+  }
+
   addRelay(request: DestinationRequest): RelayStatus {
     return this.#destinations.relays.add(request, 'api');
   }
@@ -183,6 +200,10 @@ export class Stream implements StreamControl {
         ? { codec: video.codec, width: video.width, height: video.height, frameRate: frameRate ?? null }
         : null,
       audio: audio ? { codec: 'aac', sampleRate: audio.sampleRate, channels: audio.channels } : null,
+      bitrate: Math.round(this.#vitals.bitrate.video + this.#vitals.bitrate.audio),
+      keyframeInterval: video ? this.#vitals.keyframeIntervalMs / 1000 : null,
+      transcoder: this.#renditions.transcoder,
+      viewers: [...this.#services.audience].reduce((sum, count) => sum + count(this.name), 0),
       renditions: this.packager.playlists().map(({ name }) => name),
       recording: this.#take?.id ?? null,
       warnings,

@@ -53,6 +53,10 @@ export class Take {
     return this.#source.id;
   }
 
+  get hasStopped(): boolean {
+    return this.#source.hasStopped;
+  }
+
   get warning(): string | undefined {
     return this.#source.warning;
   }

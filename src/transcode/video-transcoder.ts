@@ -10,6 +10,7 @@ const MAX_LAG_MS = 120_000;
 const MAX_HISTORY_BYTES = 32 * 2 ** 20;
 const RESTART_DELAYS_MS = [0, 500, 2000, 5000, 10_000];
 const HEALTHY_AFTER_MS = 10_000;
+const PACE_WINDOW_MS = 4000;
 const FINISH_GRACE_MS = 10_000;
 /** x264 shares its bitrate out by the frame rate it was told, so a large change needs a new run. */
 const RATE_CHANGE = 1.45;
@@ -38,6 +39,7 @@ export class VideoTranscoder {
   #interval = 0;
   #latestPts = -Infinity;
   #isCutting = false;
+  #pace = { inMs: -Infinity, outMs: 0, speed: 1 };
   #run: EncodeRun | undefined;
   #restartAtMs = 0;
   #failures = 0;
@@ -56,6 +58,11 @@ export class VideoTranscoder {
       : undefined;
   }
 
+  /** `speed` is the media that came out over the media that went in, lately: under 1, ffmpeg is falling behind. */
+  get status(): { speed: number; preset: string } {
+    return { speed: this.#pace.speed, preset: this.#options.preset };
+  }
+
   /** The rungs get a keyframe wherever the source has one, and wherever `startsSegment` is set. */
   write(packet: VideoPacket, startsSegment: boolean): void {
     // A cut between reordered pictures falls on another frame in a rung, so all of them become keyframes.
@@ -64,6 +71,8 @@ export class VideoTranscoder {
     this.#isCutting = isReordered && (startsSegment || this.#isCutting);
     if (packet.key || startsSegment || this.#isCutting) this.#interval++;
     this.#remember({ packet, interval: this.#interval });
+
+    this.#measure(packet.dts);
 
     const run = this.#run;
     if (!run) {
@@ -84,6 +93,20 @@ export class VideoTranscoder {
     this.#run = undefined;
     void run?.process.finish(FINISH_GRACE_MS);
     await Promise.all(this.#exits);
+  }
+
+  #measure(inMs: number): void {
+    const last = this.#pace;
+    if (inMs - last.inMs < PACE_WINDOW_MS) return;
+    const outMs = Math.max(
+      Math.min(...this.#latest.map(({ pts }) => pts)),
+      Number.isFinite(last.inMs) ? last.outMs : inMs,
+    );
+    this.#pace = {
+      inMs,
+      outMs,
+      speed: Number.isFinite(last.inMs) ? (outMs - last.outMs) / (inMs - last.inMs) : 1,
+    };
   }
 
   #suits({ encoding }: EncodeRun, format: VideoFormat): boolean {

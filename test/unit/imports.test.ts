@@ -18,12 +18,14 @@ const MAY_IMPORT = {
   relay: ['rtmp', 'media'],
   ingest: ['rtmp', 'broadcast', 'auth', 'media'],
   recording: ['hls', 'media'],
-  delivery: ['hls', 'recording', 'auth'],
-  admin: ['recording', 'auth', 'cluster'],
-  origin: ['cluster', 'delivery', 'recording'],
+  delivery: ['access', 'hls', 'recording', 'auth'],
+  access: ['auth'],
+  metrics: ['auth', 'cluster'],
+  admin: ['recording', 'auth', 'cluster', 'metrics', 'hls', 'config'],
+  origin: ['access', 'auth', 'metrics', 'config', 'cluster', 'delivery', 'recording'],
   web: [],
   cluster: ['auth'],
-  proxy: ['cluster'],
+  proxy: ['metrics', 'cluster'],
 };
 const WIRING = ['server', 'cli'];
 const WITHOUT_IO = ['media', 'hls', 'rtmp', 'broadcast'];

@@ -1,0 +1,149 @@
+import { createHash } from 'node:crypto';
+import type { IncomingHttpHeaders, OutgoingHttpHeaders } from 'node:http';
+import type { Logger } from 'pino';
+import type { PlaybackTokens } from '../auth/playback-tokens.ts';
+import { hookOf } from '../auth/signed-post.ts';
+import { AddressList, plainAddress } from '../base/address-list.ts';
+import { isName } from '../base/names.ts';
+import type { Secret } from '../base/secret.ts';
+import type { Settings } from '../config/schema.ts';
+import type { Protection } from './protection.ts';
+import { RateLimit, type SharedCount } from './rate-limit.ts';
+import { Sites } from './sites.ts';
+import { TokenCheck } from './token-check.ts';
+import { Viewers } from './viewers.ts';
+
+const UPKEEP_MS = 500;
+const PARTS = /^(?:\/_t\/([\w.~=-]{1,2048}))?(\/([^/?]*)\/?([^?]*))(?:\?(.*))?$/;
+const ENTRY = /^(|live\.m3u8|vod[\w-]*\.m3u8)$/;
+
+export interface GateOptions {
+  readonly settings: Pick<Settings, 'auth' | 'playback' | 'http' | 'hls'>;
+  readonly secret: Secret;
+  readonly tokens: PlaybackTokens;
+  readonly protection: Protection;
+  readonly sharedCount?: SharedCount | undefined;
+  readonly log: Logger;
+}
+
+export interface Visit {
+  readonly url: string;
+  readonly headers: IncomingHttpHeaders;
+  /** The socket's other end. */
+  readonly peer: string;
+}
+
+/** The URL to answer, which has no token in it; or else the answer. */
+export type Verdict =
+  string | { readonly status: number; readonly message: string; readonly headers: OutgoingHttpHeaders };
+
+/** Decides who may watch, and counts those who do. A lone server and an origin use the same one. */
+export class Gate {
+  /** By stream name, as of the last half second. */
+  viewers: ReadonlyMap<string, number> = new Map();
+  readonly #options: GateOptions;
+  readonly #lists: Record<'allow' | 'deny' | 'trustedProxies', AddressList>;
+  readonly #sites: Sites;
+  readonly #tokenCheck: TokenCheck;
+  readonly #rateLimit: RateLimit | undefined;
+  readonly #viewers: Viewers;
+  readonly #timer: NodeJS.Timeout;
+
+  constructor(options: GateOptions) {
+    const { settings, secret, tokens, sharedCount, log } = options;
+    const { allow, deny, trustedProxies, sites, rateLimit } = settings.playback;
+    const { playbackWebhook } = settings.auth;
+    this.#options = options;
+    this.#lists = {
+      allow: new AddressList(allow),
+      deny: new AddressList(deny),
+      trustedProxies: new AddressList(trustedProxies),
+    };
+    this.#sites = new Sites(sites, settings.http.publicUrl);
+    this.#tokenCheck = new TokenCheck(
+      tokens,
+      playbackWebhook ? hookOf(playbackWebhook, secret) : undefined,
+      log,
+    );
+    this.#rateLimit =
+      rateLimit.requests > 0
+        ? new RateLimit({ requests: rateLimit.requests, windowMs: rateLimit.window * 1000 })
+        : undefined;
+    this.#viewers = new Viewers(Math.max(8, 4 * settings.hls.segment) * 1000);
+    this.#timer = setInterval(() => {
+      this.viewers = this.#viewers.count(Date.now());
+      void this.#rateLimit?.settle(Date.now(), sharedCount);
+    }, UPKEEP_MS).unref();
+  }
+
+  close(): void {
+    clearInterval(this.#timer);
+  }
+
+  /** The operator's own headers, and those that keep other sites out. They go on every reply. */
+  headersFor(headers: IncomingHttpHeaders): OutgoingHttpHeaders {
+    return { ...this.#options.settings.playback.headers, ...this.#sites.headersFor(headers) };
+  }
+
+  /** Rejects if it cannot tell whether the name is protected. */
+  async judge({ url, headers, peer }: Visit): Promise<Verdict> {
+    const { settings, protection, tokens } = this.#options;
+    const [, pathToken, path = '', name = '', file = '', queryText] = PARTS.exec(url) ?? [];
+    const refuse = (status: number, message: string, more = {}): Verdict => ({
+      status,
+      message,
+      headers: more,
+    });
+    const query = new URLSearchParams(queryText);
+    const queryToken = query.get('token');
+    if (queryToken !== null) query.delete('token');
+    const search = queryToken === null ? queryText : `${query}`;
+    const passed = search ? `${path}?${search}` : path;
+    if (!isName(name) || path === '/healthcheck' || path === '/metrics') return passed;
+
+    const address = this.#addressOf(peer, headers);
+    const { allow, deny } = this.#lists;
+    if (deny.has(address) || (settings.playback.allow.length > 0 && !allow.has(address)))
+      return refuse(403, 'This address may not watch.');
+    if (!this.#sites.admits(headers)) return refuse(403, 'This site may not show the stream.');
+
+    const token = queryToken ?? pathToken;
+    const isProtected = await protection.covers(name);
+    const claims = isProtected && token ? await this.#tokenCheck.claimsOf(token, name, address) : undefined;
+    // Only a good token has an allowance of its own, or a new one for each request would escape the limit.
+    const viewer = claims && token ? createHash('sha1').update(token).digest('base64url') : address;
+    const waitSeconds = this.#rateLimit?.admit(viewer, Date.now());
+    if (waitSeconds) return refuse(429, 'Too many requests.', { 'retry-after': `${waitSeconds}` });
+    if (isProtected && !claims)
+      return token
+        ? refuse(403, 'The playback token is not valid.')
+        : refuse(401, 'This stream needs a playback token.');
+
+    const ttl = settings.auth.viewingTime;
+    const isShort = claims && !claims.viewing && claims.exp - Date.now() / 1000 < ttl;
+    if (claims && (queryToken !== null || (isShort && ENTRY.test(file)))) {
+      const next = isShort ? await tokens.mint({ name, ttl, address: claims.ip, viewing: true }) : token;
+      // Relative, so that it also works behind a proxy that adds a path of its own.
+      const up = '../'.repeat(path.split('/').length - 2 + (pathToken ? 2 : 0));
+      return refuse(302, 'Carry on here.', { location: `${up}_t/${next}${passed}` });
+    }
+
+    if (file.endsWith('/index.m3u8') && !file.startsWith('vod')) {
+      const position = query.has('_HLS_msn')
+        ? `${query.get('_HLS_msn')}.${query.get('_HLS_part')}`.slice(0, 40)
+        : undefined;
+      const browser = headers['user-agent']?.slice(0, 200);
+      this.#viewers.note(name, `${viewer} ${address} ${browser}`, file.slice(0, 40), position, Date.now());
+    }
+    return passed;
+  }
+
+  /** Walks back through X-Forwarded-For for as long as each hop is trusted. */
+  #addressOf(peer: string, headers: IncomingHttpHeaders): string {
+    const hops = headers['x-forwarded-for']?.toString().split(',') ?? [];
+    let address = plainAddress(peer);
+    while (hops.length > 0 && this.#lists.trustedProxies.has(address))
+      address = plainAddress(hops.pop()?.trim() ?? '');
+    return address;
+  }
+}

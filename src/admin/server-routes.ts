@@ -1,0 +1,28 @@
+import { z } from 'zod';
+import type { Api } from './api.ts';
+
+const factsSchema = z.object({
+  version: z.string(),
+  publishUrl: z.string().describe("For an encoder's Server box"),
+  publicUrl: z.string().describe('Where viewers go'),
+  publish: z.enum(['open', 'keys', 'webhook']),
+  playback: z.enum(['open', 'token']),
+  platforms: z.array(z.string()),
+  cluster: z.boolean(),
+});
+
+export type ServerFacts = z.output<typeof factsSchema>;
+
+export function serverRoutes(api: Api, facts: () => ServerFacts, mediaFiles: () => Promise<string[]>): void {
+  api.get('/server', { schema: { summary: 'Describe this server', response: { 200: factsSchema } } }, facts);
+  api.get(
+    '/files',
+    {
+      schema: {
+        summary: 'List up to 1,000 files in the media folder',
+        response: { 200: z.object({ items: z.array(z.string()) }) },
+      },
+    },
+    async () => ({ items: await mediaFiles() }),
+  );
+}
