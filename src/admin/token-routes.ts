@@ -24,13 +24,11 @@ export function tokenRoutes(api: Api, tokens: PlaybackTokens, publicUrl: () => s
     { schema: { summary: 'Make a playback token', body, response: { 201: made } } },
     async ({ body }, reply) => {
       const token = await tokens.mint(body);
-      return reply
-        .code(201)
-        .send({
-          token,
-          url: playlistUrlOf(publicUrl(), body.name, token),
-          watchUrl: watchUrlOf(publicUrl(), body.name, token),
-        });
+      return reply.code(201).send({
+        token,
+        url: playlistUrlOf(publicUrl(), body.name, token),
+        watchUrl: watchUrlOf(publicUrl(), body.name, token),
+      });
     },
   );
 }

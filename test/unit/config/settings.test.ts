@@ -80,6 +80,13 @@ test.each([
   ],
   ['ladder: [{ height: 720, bitrate: "2,8M" }]', 'ladder.0.bitrate must be a bitrate'],
   ['record: { s3: { prefix: a } }', 'my.yaml: record.s3.bucket is missing.'],
+  ['playback: { headers: { X-A: "a\\r\\nb" } }', 'playback.headers.X-A must not hold line breaks'],
+  ['playback: { headers: { X-A: a"b } }', 'playback.headers.X-A must be ASCII without quotes'],
+  [
+    'playback: { tags: { media: ["#EXT-X-A:1\\n#EXT-X-ENDLIST"] } }',
+    'playback.tags.media.0 must not hold line breaks',
+  ],
+  ['playback: { sites: [https://a.test"; evil] }', 'playback.sites.0 must be an origin'],
   ['hls: { part: 1.5 }', 'hls.part must be 0, or from'],
   ['rtmp:\n\tport: 1', 'my.yaml is not valid YAML: Tabs are not allowed as indentation at line 2'],
 ])('%j is refused with its cause', async (content, message) => {
