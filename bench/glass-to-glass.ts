@@ -4,6 +4,7 @@ import { requireProgram } from '../scripts/setup/find-program.ts';
 import { Teardown } from '../src/base/teardown.ts';
 import { startHeadwater, startNginxRtmp } from './hls-servers.ts';
 import { type CameraOptions, startNumberedCamera } from './numbered-camera.ts';
+import { percentile } from './report.ts';
 import { watch } from './screen-reading.ts';
 
 const SERVERS = { headwater: startHeadwater, 'nginx-rtmp': startNginxRtmp };
@@ -28,10 +29,6 @@ export interface GlassToGlass {
   readonly readings: number;
   readonly stalls: number;
   readonly firstFrameMs: number;
-}
-
-function percentile(values: readonly number[], share: number): number {
-  return Math.round(values.toSorted((a, b) => a - b)[Math.floor(share * values.length)] ?? Number.NaN);
 }
 
 /** Publishes numbered frames, and reads the numbers back from each rendition in turn in headless Chromium. */

@@ -1,4 +1,4 @@
-// Entry point of `npm start`, `npm test` and `npm run cluster`. It is JavaScript because it runs before any
+// Entry point of the npm scripts that do their own set-up. It is JavaScript because it runs before any
 // package is installed.
 import { spawn } from 'node:child_process';
 import { existsSync, readFileSync } from 'node:fs';
@@ -9,7 +9,19 @@ import { fileURLToPath, pathToFileURL } from 'node:url';
 const root = dirname(dirname(fileURLToPath(import.meta.url)));
 const [task, ...args] = process.argv.slice(2);
 
-/** @param {string} message */
+/** @type {Record<string, { file: string, command: string }>} */
+const ENTRIES = {
+  start: { file: 'dist/cli/main.js', command: 'serve' },
+  test: { file: 'node_modules/vitest/vitest.mjs', command: 'run' },
+  cluster: { file: 'scripts/cluster.ts', command: 'cluster' },
+  bench: { file: 'bench/main.ts', command: 'bench' },
+  soak: { file: 'bench/soak.ts', command: 'soak' },
+};
+
+/**
+ * @param {string} message
+ * @returns {never}
+ */
 function fail(message) {
   console.error(message);
   process.exit(1);
@@ -85,8 +97,13 @@ const oldestNode = task === 'test' ? '20.19' : '20.6';
 if (process.versions.node.localeCompare(oldestNode, 'en', { numeric: true }) < 0) {
   fail(`npm ${task} needs Node ${oldestNode} or later, and this is ${process.version}: install a newer one.`);
 }
-if (task !== 'start' && task !== 'test' && task !== 'cluster')
-  fail('Run `npm start`, `npm test` or `npm run cluster`.');
+const entry = ENTRIES[task ?? ''];
+if (!entry)
+  fail(
+    `Run one of: ${Object.keys(ENTRIES)
+      .map((name) => `npm run ${name}`)
+      .join(', ')}.`,
+  );
 if (process.env.npm_lifecycle_event === task) stopWithNpm();
 
 if (!hasLockedPackages()) {
@@ -98,9 +115,5 @@ if (!hasLockedPackages()) {
 if (task !== 'start' || !(await isReadyToStart())) {
   await step(process.execPath, ['--import', 'tsx', 'scripts/set-up.ts', ...process.argv.slice(2)]);
 }
-if (task === 'start') await become('dist/cli/main.js', 'serve');
-else if (task === 'test') await become('node_modules/vitest/vitest.mjs', 'run');
-else {
-  (await import('tsx/esm/api')).register();
-  await become('scripts/cluster.ts', 'cluster');
-}
+if (entry.file.endsWith('.ts')) (await import('tsx/esm/api')).register();
+await become(entry.file, entry.command);

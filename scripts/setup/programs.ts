@@ -1,3 +1,4 @@
+import { existsSync } from 'node:fs';
 import { outputOf } from './command.ts';
 import { findProgram } from './find-program.ts';
 import { nginxRtmpDirective } from './nginx-rtmp-module.ts';
@@ -134,4 +135,18 @@ export function programsForCluster(args: readonly string[], env: NodeJS.ProcessE
 export function programsForTests(env: NodeJS.ProcessEnv): Program[] {
   const { ceph, ...others } = programs;
   return Object.values(env.HEADWATER_TEST_S3_ENDPOINT ? others : programs);
+}
+
+export const CAMERA_FOOTAGE = '/usr/lib/python3/dist-packages/imageio/resources/images/cockatoo.mp4';
+
+export function programsForBench(): Program[] {
+  const wrk = { name: 'wrk', isInstalled: hasCommands('wrk'), apt: ['wrk'], brew: ['wrk'] };
+  const footage = {
+    name: 'camera footage',
+    isInstalled: () => existsSync(CAMERA_FOOTAGE),
+    apt: ['python3-imageio'],
+    brew: [],
+    advice: 'the benchmark runs on Debian or Ubuntu',
+  };
+  return [programs.ffmpeg, programs.nginx, programs.redis, programs.chromium, wrk, footage];
 }

@@ -1,0 +1,46 @@
+// `npm run bench [NAME...]`. docs/performance.md explains the method.
+import { availableParallelism, cpus } from 'node:os';
+import { errorMessage } from '../src/base/errors.ts';
+import { Teardown } from '../src/base/teardown.ts';
+import { growth, hlsCost, memoryCost, recordingCost, relayCost } from './cost.ts';
+import { originThroughput, viewersDirect, viewersThroughOrigin } from './delivery.ts';
+import { failover } from './failover.ts';
+import { relayDelay } from './relay-delay.ts';
+import { formatRow, type Row, TABLE_HEAD } from './report.ts';
+
+const BENCHMARKS: Record<string, (teardown: Teardown) => Promise<Row[]>> = {
+  hls: hlsCost,
+  recording: recordingCost,
+  relay: relayCost,
+  'relay-delay': relayDelay,
+  memory: memoryCost,
+  growth,
+  origin: originThroughput,
+  viewers: viewersDirect,
+  'origin-viewers': viewersThroughOrigin,
+  failover,
+};
+
+const asked = process.argv.slice(3);
+if (!asked.every((name) => Object.hasOwn(BENCHMARKS, name))) {
+  console.error(`The benchmarks are: ${Object.keys(BENCHMARKS).join(', ')}.`);
+  process.exit(1);
+}
+
+console.log(
+  `${availableParallelism()} cores of ${cpus()[0]?.model}, Node ${process.version}\n\n${TABLE_HEAD}`,
+);
+for (const [name, run] of Object.entries(BENCHMARKS)) {
+  if (asked.length > 0 && !asked.includes(name)) continue;
+  const teardown = new Teardown();
+  const stop = (): Promise<never> => teardown.run().finally(() => process.exit(130)) as Promise<never>;
+  process.on('SIGINT', stop).on('SIGTERM', stop);
+  try {
+    for (const row of await run(teardown)) console.log(formatRow(row));
+  } catch (error) {
+    console.log(formatRow({ work: name, headwater: `FAILED: ${errorMessage(error)}` }));
+    process.exitCode = 1;
+  }
+  await teardown.run();
+  process.off('SIGINT', stop).off('SIGTERM', stop);
+}

@@ -1,0 +1,102 @@
+import { once } from 'node:events';
+import { readFileSync } from 'node:fs';
+import { type AddressInfo, connect, createServer } from 'node:net';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { Secret } from '../src/base/secret.ts';
+import type { Teardown } from '../src/base/teardown.ts';
+import { FlvFileReader, TagType } from '../src/media/flv.ts';
+import { FlvDemuxer } from '../src/media/flv-demuxer.ts';
+import type { Packet } from '../src/media/packet.ts';
+import { Connection } from '../src/relay/connection.ts';
+import { resolveDestination } from '../src/relay/destination.ts';
+import { ChunkCache } from '../src/rtmp/media-writer.ts';
+import { ServerSession } from '../src/rtmp/server-session.ts';
+import { footage, publishAll } from './footage.ts';
+import { percentile, type Row } from './report.ts';
+import { launchHeadwater, launchNginx, NGINX_HLS, PLAIN } from './servers.ts';
+
+const LIMITS = { messageBytes: 2 ** 23, chunkStreams: 64, amfDepth: 16 };
+/** The first frames wait for connections to open, which is not what is measured. */
+const SETTLE_MS = 2000;
+const OTHER_STREAMS = 20;
+
+/** A picture is known by its last bytes, which no server rewrites. */
+const markOf = (bytes: Buffer): string => bytes.toString('latin1', Math.max(0, bytes.length - 24));
+
+async function listenAsDestination(teardown: Teardown, onPicture: (mark: string) => void): Promise<string> {
+  const server = createServer((socket) => {
+    const session: ServerSession = new ServerSession(LIMITS, {
+      send: (bytes) => socket.write(bytes),
+      onHandshake() {},
+      onPublish: () => session.accept(),
+      onTag: ({ type, body }) => type === TagType.video && onPicture(markOf(body)),
+      onUnpublish() {},
+    });
+    socket.on('data', (bytes) => session.write(bytes)).on('error', () => {});
+  });
+  await once(server.listen(0, '127.0.0.1'), 'listening');
+  teardown.add(() => server.close());
+  return `rtmp://127.0.0.1:${(server.address() as AddressInfo).port}/live`;
+}
+
+async function publishTimed(url: string, sentAtMs: Map<string, number>): Promise<void> {
+  const packets: Packet[] = [];
+  const demuxer = new FlvDemuxer((packet) => packet.kind !== 'foreign-audio' && packets.push(packet));
+  for (const tag of new FlvFileReader().read(readFileSync(footage()))) demuxer.write(tag);
+
+  const destination = resolveDestination({ url: new Secret(url) }, {});
+  const socket = connect({ host: destination.host, port: destination.port, noDelay: true });
+  const connection = new Connection(socket, destination, new ChunkCache(), { onWritable() {}, onSent() {} });
+  while (!connection.isAccepted && !socket.destroyed) await sleep(10);
+  connection.open({ originMs: 0, video: undefined, audio: undefined, frameRate: 30 });
+  const startMs = performance.now();
+  for (const packet of packets) {
+    await sleep(Math.max(0, startMs + packet.dts - performance.now()));
+    if (packet.kind === 'video' && packet.dts > SETTLE_MS)
+      sentAtMs.set(markOf(packet.data), performance.now());
+    connection.write(packet);
+    connection.flush();
+  }
+  await sleep(500);
+  connection.finish();
+}
+
+/** From a picture leaving the encoder to its reaching the destination, on a server busy enough to read in batches. */
+export async function relayDelay(teardown: Teardown): Promise<Row[]> {
+  async function delaysThrough(start: (destination: string) => Promise<string>): Promise<number[]> {
+    const [sentAtMs, delays] = [new Map<string, number>(), [] as number[]];
+    const destination = await listenAsDestination(teardown, (mark) => {
+      if (sentAtMs.has(mark)) delays.push(performance.now() - (sentAtMs.get(mark) ?? 0));
+    });
+    await publishTimed(await start(destination), sentAtMs);
+    if (delays.length < sentAtMs.size) throw new Error('Some pictures never arrived.');
+    return delays;
+  }
+  const [ours = [], peer = []] = await Promise.all([
+    delaysThrough(async (destination) => {
+      const { rtmp } = await launchHeadwater(teardown, { ...PLAIN, relay: { allow: ['127.0.0.1'] } });
+      publishAll(
+        teardown,
+        footage(),
+        Array.from({ length: OTHER_STREAMS }, (_, index) => `${rtmp}/other${index}`),
+      );
+      await sleep(3 * SETTLE_MS);
+      return `${rtmp}/timed?relay=${encodeURIComponent(`${destination}/key`)}`;
+    }),
+    delaysThrough(
+      async (destination) =>
+        `${(await launchNginx(teardown, { application: `${NGINX_HLS} push ${destination};` })).rtmp}/timed`,
+    ),
+  ]);
+  const describe = (delays: number[]): string =>
+    `${percentile(delays, 0.5)} ms median, ${percentile(delays, 0.99)} ms p99`;
+  return [
+    {
+      work: 'Delay added by a relay, ms at p99',
+      headwater: describe(ours),
+      peer: describe(peer),
+      figure: percentile(ours, 0.99),
+      atMost: 100,
+    },
+  ];
+}
