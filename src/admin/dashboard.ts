@@ -1,21 +1,52 @@
 import type { FastifyInstance } from 'fastify';
 import { loadWebAssets } from '../base/web-assets.ts';
 
+const LOCAL_HOST = /^(localhost|127(\.\d+){3}|0\.0\.0\.0|\[::1?\])$/i;
+
+/** Previews and posters come from where viewers go; nothing else comes from outside. */
+function policyFor(publicUrl: string, reachedAs: string): string {
+  const { protocol, hostname, port } = new URL(publicUrl);
+  // The page makes the same swap: to a browser elsewhere, loopback is its own computer.
+  const host = LOCAL_HOST.test(hostname) && !LOCAL_HOST.test(reachedAs) ? reachedAs : hostname;
+  // A policy cannot spell an IPv6 address, so its port has to do.
+  const viewers = `${protocol}//${host.includes(':') ? '*' : host}${port && `:${port}`}`;
+  return [
+    "default-src 'none'",
+    "script-src 'self'",
+    "style-src 'self'",
+    "connect-src 'self'",
+    `img-src data: ${viewers}`,
+    `frame-src ${viewers}`,
+    "base-uri 'none'",
+    "form-action 'none'",
+    "frame-ancestors 'none'",
+  ].join('; ');
+}
+
+const ICON = encodeURIComponent(
+  '<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 16 16"><path d="M8 0C5 4 2 7 2 10a6 6 0 0 0 12 0c0-3-3-6-6-10" fill="#14b8a6"/></svg>',
+);
+
 /** The dashboard's shell and bundles. They hold no data, so they need no token. */
 export function dashboardRoutes(app: FastifyInstance, publicUrl: () => string): void {
   const { script, styles } = loadWebAssets('dashboard');
-  app.get('/', (_, reply) =>
+  app.get('/', ({ hostname }, reply) =>
     reply
       .type('text/html; charset=utf-8')
-      .header('content-security-policy', "default-src 'self'; img-src 'self' data:; frame-ancestors 'none'")
+      .headers({
+        'content-security-policy': policyFor(publicUrl(), hostname),
+        'referrer-policy': 'same-origin',
+        'cache-control': 'no-cache',
+      })
       .send(`<!doctype html>
 <html lang="en">
 <meta charset="utf-8">
 <meta name="viewport" content="width=device-width, initial-scale=1">
 <title>Headwater</title>
-<link rel="icon" href="data:,">
+<link rel="icon" href="data:image/svg+xml,${ICON}">
 <link rel="stylesheet" href="${styles.file}">
-<body data-public-url="${publicUrl()}">
+<body>
+<noscript>The dashboard needs JavaScript.</noscript>
 <script src="${script.file}"></script>
 </html>
 `),

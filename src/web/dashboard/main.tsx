@@ -1,52 +1,55 @@
 import { render, type VNode } from 'preact';
 import { useEffect, useState } from 'preact/hooks';
-import './dashboard.css';
+import 'uplot/dist/uPlot.min.css';
+import { ApiClient } from './api-client.ts';
+import { keepToken, keptToken, takeTokenFromLink } from './kept-token.ts';
+import { openSession } from './session.ts';
+import { Shell } from './shell.tsx';
+import { SignIn, Welcome } from './sign-in.tsx';
+import './styles/theme.css';
+import './styles/controls.css';
+import './styles/layout.css';
+import './styles/studio.css';
+import { usePoll } from './use-poll.ts';
 
-interface Stream {
-  name: string;
-  state: string;
-  warnings: string[];
-  relays: { id: string; state: string; error: string | null }[];
-}
+const RECHECK_MS = 30_000;
 
-const token = new URLSearchParams(location.hash.slice(1)).get('token') ?? prompt('Admin token');
-
-function Dashboard(): VNode {
-  const [streams, setStreams] = useState<Stream[]>([]);
-  const [problem, setProblem] = useState<string>();
-  useEffect(() => {
-    const refresh = async (): Promise<void> => {
-      const reply = await (
-        await fetch('api/v1/streams', { headers: { authorization: `Bearer ${token}` } })
-      ).json();
-      setProblem(reply.error?.message);
-      setStreams(reply.items ?? []);
-    };
-    void refresh();
-    const timer = setInterval(refresh, 1000);
-    return () => clearInterval(timer);
-  }, []);
-
+function Connection({ api, onSignOut }: { api: ApiClient; onSignOut(): void }): VNode {
+  const { value: session, problem } = usePoll(() => openSession(api), RECHECK_MS);
+  if (session) return <Shell session={session} onSignOut={onSignOut} />;
   return (
-    <main>
-      <h1>Headwater</h1>
-      {streams.length === 0 && <p>{problem ?? 'Nothing is live.'}</p>}
-      {streams.map(({ name, state, warnings, relays }) => (
-        <section key={name}>
-          <h2>
-            <a href={`${document.body.dataset.publicUrl}/${name}/`}>{name}</a> {state}
-          </h2>
-          <ul>
-            {[...relays.map((relay) => `${relay.id}: ${relay.state} ${relay.error ?? ''}`), ...warnings].map(
-              (line) => (
-                <li key={line}>{line}</li>
-              ),
-            )}
-          </ul>
-        </section>
-      ))}
-    </main>
+    <Welcome>
+      <p role="status">{problem ? `${problem} Trying again…` : 'Connecting…'}</p>
+    </Welcome>
   );
 }
 
-render(<Dashboard />, document.body);
+function Dashboard(): VNode {
+  const [access, setAccess] = useState<{ token?: string; api?: ApiClient; wasRefused?: boolean }>();
+
+  function signOut(wasRefused: boolean): void {
+    keepToken(undefined);
+    setAccess({ wasRefused });
+  }
+  function signIn(token: string): void {
+    keepToken(token);
+    setAccess({ token, api: new ApiClient(token, () => signOut(true)) });
+  }
+
+  useEffect(() => {
+    const token = takeTokenFromLink() ?? keptToken();
+    if (token) signIn(token);
+    else signOut(false);
+    // Pasting a start-up link into an open tab does not reload it.
+    addEventListener('hashchange', () => {
+      const pasted = takeTokenFromLink();
+      if (pasted) signIn(pasted);
+    });
+  }, []);
+
+  if (!access) return <Welcome />;
+  if (!access.api) return <SignIn wasRefused={access.wasRefused ?? false} onToken={signIn} />;
+  return <Connection key={access.token} api={access.api} onSignOut={() => signOut(false)} />;
+}
+
+render(<Dashboard />, document.body.appendChild(document.createElement('div')));

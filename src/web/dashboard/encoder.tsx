@@ -1,0 +1,60 @@
+import type { VNode } from 'preact';
+import { CopyField } from './copy-field.tsx';
+import { Dialog } from './dialog.tsx';
+import type { Channel } from './replies.ts';
+import { useStudio } from './session.ts';
+import { Card } from './surfaces.tsx';
+import { useIsProtected, useWatchUrl } from './use-watch-url.ts';
+
+export function KeyDialog({
+  made,
+  onClose,
+}: {
+  made: { name: string; key: string };
+  onClose(): void;
+}): VNode {
+  const { server } = useStudio();
+  return (
+    <Dialog title={`Connect OBS to ${made.name}`} onClose={onClose}>
+      <p>In OBS, open Settings, then Stream. Choose the Custom service and paste these in.</p>
+      <CopyField label="Server" value={server.publishUrl} />
+      <CopyField label="Stream key" value={made.key} />
+      <p class="notice wary">The key is shown only this once. Anyone who has it can stream as you.</p>
+      <div class="actions end">
+        <button type="button" class="primary" onClick={onClose}>
+          I have saved the key
+        </button>
+      </div>
+    </Dialog>
+  );
+}
+
+/** Where the encoder sends, and where viewers go. */
+export function Encoder({ name, channel }: { name: string; channel: Channel | undefined }): VNode {
+  const { server, canWrite, ask, change, showKey } = useStudio();
+  const watchUrl = useWatchUrl(name);
+  const isProtected = useIsProtected(name);
+  const rotate = (): void =>
+    ask({
+      title: 'Replace the stream key?',
+      consequence: 'The old key stops working, and a show in progress ends.',
+      verb: 'Replace key',
+      action: async () => showKey(await change('POST', `/channels/${name}/rotate`)),
+    });
+  const newKey = canWrite && channel && (
+    <button type="button" onClick={rotate}>
+      New key
+    </button>
+  );
+  return (
+    <Card title="Connect and share" action={newKey}>
+      <CopyField label="Server" value={server.publishUrl} />
+      {channel?.revoked && <p class="notice wary">The key is revoked. Make a new one to stream again.</p>}
+      {channel && !channel.revoked && (
+        <p class="hint">The stream key was shown once. If it is lost, make a new one.</p>
+      )}
+      {watchUrl && <CopyField label="Watch link" value={watchUrl} />}
+      {watchUrl && isProtected && <p class="hint">This link admits anyone who has it, for up to an hour.</p>}
+    </Card>
+  );
+}

@@ -1,0 +1,189 @@
+import { copyFile } from 'node:fs/promises';
+import { join } from 'node:path';
+import { expect, test } from 'vitest';
+import { reachableUrl } from '../../src/web/dashboard/reachable-url.ts';
+import { openPage, untilPlaying } from '../support/browser.ts';
+import { startCaptureServer } from '../support/capture-server.ts';
+import { clip } from '../support/clips.ts';
+import { publishFile } from '../support/encoder.ts';
+import { startHeadwater, TOKEN } from '../support/headwater.ts';
+import { freePort, scratchDir, until } from '../support/processes.ts';
+
+const open = (server, hash = `#token=${TOKEN}`, options = {}) => openPage(`${server.admin}/${hash}`, options);
+const button = (scope, name) => scope.getByRole('button', { name, exact: true });
+const field = (scope, name) => scope.getByLabel(name, { exact: true });
+const dialog = (page) => page.getByRole('dialog');
+const sees = (scope, text) => scope.getByText(text, { exact: true }).first().waitFor();
+const player = (page, query = '') =>
+  until(() => page.frames().find((frame) => frame.parentFrame() && frame.url().includes(`/show/${query}`)));
+
+async function confirm(page, opener, verb) {
+  await button(page, opener).click();
+  await button(dialog(page), verb).click();
+  await dialog(page).waitFor({ state: 'detached' });
+}
+
+/** Presses Tab until the button has the focus, then Enter. */
+async function pressByKeyboard(page, name) {
+  await until(async () => {
+    if (await button(page, name).evaluate((target) => target === document.activeElement)) return true;
+    await page.keyboard.press('Tab');
+  });
+  await page.keyboard.press('Enter');
+}
+
+test('a streamer makes a channel by keyboard, goes live, sees why a destination is red, and ends', async () => {
+  const youtube = await startCaptureServer();
+  const server = await startHeadwater({
+    relay: { platforms: { youtube: { url: `${youtube.origin}/live2` } } },
+  });
+  // As on plain http, which has no clipboard API.
+  const page = await open(server, undefined, { initScript: 'delete Navigator.prototype.clipboard' });
+  await pressByKeyboard(page, 'New channel');
+  expect(page.url()).not.toContain(TOKEN);
+  await dialog(page).waitFor();
+  await page.keyboard.type('show\n');
+  const key = await field(page, 'Stream key').inputValue();
+  const publishUrl = await field(dialog(page), 'Server').inputValue();
+  await pressByKeyboard(page, 'Copy stream key');
+  await sees(page, 'Copied');
+  await pressByKeyboard(page, 'I have saved the key');
+
+  await pressByKeyboard(page, 'Add destination');
+  await field(page, 'Stream key').press('ControlOrMeta+v');
+  expect(await field(page, 'Stream key').inputValue()).toBe(key);
+  await field(page, 'Stream key').fill('youtube-secret');
+  await page.keyboard.press('Enter');
+  await sees(page, 'Saved');
+
+  publishFile((await clip()).path, `${publishUrl}/${key}`, { loop: true });
+  for (const text of ['Sending', '160×90', 'H.264', '30 fps']) await sees(page, text);
+  expect(youtube.publishes[0].name).toBe('youtube-secret');
+  await untilPlaying(await player(page));
+
+  await button(page, 'Add destination').click();
+  await field(page, 'Custom').check();
+  await field(dialog(page), 'Server').fill('127.0.0.1');
+  await field(page, 'Stream key').fill('custom-secret');
+  await button(page, 'Start sending').click();
+  await sees(page, 'The server must start with rtmp:// or rtmps://.');
+  await field(dialog(page), 'Server').fill('rtmp://127.0.0.1:1/app/');
+  await button(page, 'Start sending').click();
+  await sees(page, 'Its server refused the connection.');
+  await sees(page, (await server.stream('show')).relays[1].error);
+  for (const secret of [key, 'youtube-secret', 'custom-secret'])
+    expect(await page.content()).not.toContain(secret);
+
+  await confirm(page, 'Remove Custom', 'Remove');
+  await confirm(page, 'Stop YouTube', 'Stop sending');
+  await youtube.capture('youtube-secret');
+
+  for (const refusal of ['Enter', 'Escape']) {
+    await button(page, 'End stream').press('Enter');
+    await dialog(page).waitFor();
+    await page.keyboard.press(refusal);
+    await dialog(page).waitFor({ state: 'detached' });
+    expect(await page.locator(':focus').textContent()).toBe('End stream');
+  }
+  expect(await server.stream('show')).toMatchObject({ state: 'live', relays: [] });
+  await confirm(page, 'End stream', 'End stream');
+  await sees(page, 'Off air');
+  expect(page.problems).toEqual([]);
+});
+
+test('a protected recording is played, clipped, downloaded and deleted on a phone', async () => {
+  const server = await startHeadwater({ ingest: { hold: 0 } });
+  const { key } = (await server.api('/channels', { body: { name: 'show', playback: 'token' } })).body;
+  publishFile((await clip({ seconds: 8 })).path, `${server.publish}/${key}`, { realTime: false });
+  await server.untilRecorded('show');
+  const page = await open(server, undefined, { viewport: { width: 360, height: 740 } });
+  await page.getByRole('link', { name: /show/ }).click();
+  await page.locator('.recording img').scrollIntoViewIfNeeded();
+  await until(() => page.locator('.recording img').evaluate((image) => image.naturalWidth));
+  expect(await page.evaluate(() => document.documentElement.scrollWidth)).toBe(360);
+
+  await button(page, 'Clip').click();
+  await field(page, 'From').fill('0:02');
+  await field(page, 'To').fill('1:00');
+  await button(page, 'Make clip').click();
+  await page.getByText('The recording is only').waitFor();
+  await field(page, 'To').fill('7');
+  await button(page, 'Make clip').click();
+  const [{ id }] = await server.recordings('show');
+  await untilPlaying(await player(page, `?vod=${id}&start=2&end=7`));
+  const download = await fetch(await page.getByRole('link', { name: 'Download clip' }).getAttribute('href'));
+  expect(await download.text()).toContain('moof');
+  await button(page, 'Close').click();
+
+  await confirm(page, 'Delete', 'Delete recording');
+  await sees(page, 'No recordings yet');
+  expect(await server.recordings('show')).toEqual([]);
+  expect(page.problems).toEqual([]);
+});
+
+test('files are listed as text and reordered, a key is replaced, and the server is drained', async () => {
+  const dir = await scratchDir();
+  const names = ['a.flv', '<img src=x>.flv'];
+  for (const name of names) await copyFile((await clip()).path, join(dir, name));
+  const server = await startHeadwater({ files: { folder: dir, width: 160, height: 90 } });
+  const { key } = (await server.api('/channels', { body: { name: 'show' } })).body;
+  const page = await open(server);
+  await page.getByRole('link', { name: /show/ }).click();
+  await button(page, 'New key').click();
+  await button(page, 'Replace key').click();
+  expect(await field(page, 'Stream key').inputValue()).not.toBe(key);
+  await button(page, 'I have saved the key').click();
+
+  for (const name of names) {
+    await button(page, 'Add file').click();
+    await page.getByRole('combobox', { name: 'File' }).selectOption(name);
+    await button(page, 'Add to the loop').click();
+  }
+  await button(page, 'Move a.flv down').click();
+  await expect
+    .poll(() => page.locator('.files span').allTextContents(), { timeout: 30_000 })
+    .toEqual(names.toReversed());
+
+  await page.getByRole('link', { name: 'Fleet' }).click();
+  await confirm(page, 'Drain', 'Drain');
+  await sees(page, 'Draining');
+  await button(page, 'Resume').click();
+  await sees(page, 'Taking streams');
+  expect(page.problems).toEqual([]);
+});
+
+test('a wrong token is tried once, a read-only one changes nothing, and a restart is ridden out', async () => {
+  const settings = { admin: { port: await freePort(), readToken: 'test-read-only-token' } };
+  const server = await startHeadwater(settings);
+  await server.api('/channels', { body: { name: 'show' } });
+  const page = await open(server, '');
+  const refusals = [];
+  page.on('response', (response) => response.status() === 401 && refusals.push(response.url()));
+  await field(page, 'Admin token').fill('wrong');
+  await page.keyboard.press('Enter');
+  await sees(page, 'The server does not accept that token.');
+  await field(page, 'Admin token').fill(settings.admin.readToken);
+  await page.keyboard.press('Enter');
+  await page.getByRole('link', { name: /show/ }).click();
+  await page.reload();
+  await sees(page, 'Destinations');
+  expect(new Set(await page.getByRole('button').allTextContents())).toEqual(new Set(['Sign out', 'Copy']));
+
+  await server.stop();
+  const outage = page.getByText('What you see may be out of date');
+  await outage.waitFor();
+  await startHeadwater({ ...settings, dataDir: server.dataDir });
+  await outage.waitFor({ state: 'detached' });
+  expect(refusals).toHaveLength(1);
+  const policy = (await fetch(server.admin)).headers.get('content-security-policy');
+  expect(policy).toMatch(/^default-src 'none'.* frame-src http:\/\/[\w.]+:\d+;/);
+});
+
+test.each([
+  ['rtmp://127.0.0.1:1935/stream', 'studio.lan', 'rtmp://studio.lan:1935/stream'],
+  ['http://localhost:8080', '[fd00::2]', 'http://[fd00::2]:8080'],
+  ['http://127.0.0.1:8080', 'localhost', 'http://127.0.0.1:8080'],
+  ['https://live.example.com/tv', 'studio.lan', 'https://live.example.com/tv'],
+])('%s, for a dashboard at %s, is %s', (url, hostname, expected) => {
+  expect(reachableUrl(url, hostname)).toBe(expected);
+});
