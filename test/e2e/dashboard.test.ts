@@ -1,4 +1,6 @@
+import { once } from 'node:events';
 import { copyFile } from 'node:fs/promises';
+import { get } from 'node:http';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { reachableUrl } from '../../src/web/dashboard/reachable-url.ts';
@@ -175,8 +177,14 @@ test('a wrong token is tried once, a read-only one changes nothing, and a restar
   await startHeadwater({ ...settings, dataDir: server.dataDir });
   await outage.waitFor({ state: 'detached' });
   expect(refusals).toHaveLength(1);
-  const policy = (await fetch(server.admin)).headers.get('content-security-policy');
-  expect(policy).toMatch(/^default-src 'none'.* frame-src http:\/\/[\w.]+:\d+;/);
+});
+
+test('the policy admits frames only from the public port, at the host that the browser used', async () => {
+  const server = await startHeadwater({ admin: { hosts: ['studio.lan'] } });
+  const [reply] = await once(get(server.admin, { headers: { host: 'studio.lan' } }), 'response');
+  const policy = reply.resume().headers['content-security-policy'].split('; ');
+  expect(policy).toContain("default-src 'none'");
+  expect(policy).toContain(`frame-src http://studio.lan:${new URL(server.http).port}`);
 });
 
 test.each([
