@@ -9,7 +9,7 @@ import { FlvDemuxer } from '../src/media/flv-demuxer.ts';
 import type { Packet } from '../src/media/packet.ts';
 import { Connection } from '../src/relay/connection.ts';
 import { resolveDestination } from '../src/relay/destination.ts';
-import { ChunkCache } from '../src/rtmp/media-writer.ts';
+import { ChunkCache } from '../src/rtmp/chunk-cache.ts';
 import { ServerSession } from '../src/rtmp/server-session.ts';
 import { footage, publishAll } from './footage.ts';
 import { percentile, type Row } from './report.ts';

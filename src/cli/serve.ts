@@ -1,3 +1,4 @@
+import { setFlagsFromString } from 'node:v8';
 import type { Command } from 'commander';
 import { announce } from './announce.ts';
 import { createLogger } from './logger.ts';
@@ -9,6 +10,9 @@ export function serveCommand(): Command {
     .description('take RTMP in; transcode, package, relay and record it')
     .option('--demo', 'also publish a test picture as "demo"')
     .action(async ({ demo }: { demo?: boolean }, command: Command) => {
+      // V8 counts short-lived media buffers against the heap's headroom, and by default would run a full
+      // collection twice a second. With more headroom, the cheap minor collections get to them first.
+      setFlagsFromString('--heap-growing-percent=200');
       const settings = settingsOf(command);
       const log = await createLogger(settings.log);
       await runUntilStopped(log, async () => {

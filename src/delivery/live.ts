@@ -81,5 +81,10 @@ async function mediaReply(playlist: MediaPlaylist, file: string): Promise<Reply>
   if (part !== undefined && part > segment.parts.length) return notFound();
   if (!(await waitOn(playlist, isWhole, holdMs(playlist))))
     return problem(503, 'That is not ready yet.', { 'retry-after': '1' });
-  return found(part === undefined ? segment.parts.map(({ bytes }) => bytes) : [segment.parts[part]?.bytes]);
+  return found(
+    await playlist.store.read(
+      segment,
+      part === undefined ? segment.parts : segment.parts.slice(part, part + 1),
+    ),
+  );
 }

@@ -18,7 +18,11 @@ const TRUN_FIELDS = { video: 0x01000f01, audio: 0x00000301 };
 const [SYNC_SAMPLE, DEPENDENT_SAMPLE] = [0x02000000, 0x01010000];
 
 /** One moof and its mdat. Written straight into one buffer: this runs for every part of every rendition. */
-export function mediaFragment(sequence: number, runs: readonly Run[]): Buffer {
+export function mediaFragment(
+  sequence: number,
+  runs: readonly Run[],
+  memory: { allocate(size: number): Buffer } = { allocate: Buffer.allocUnsafe },
+): Buffer {
   let moofBytes = MOOF_BYTES;
   let mediaBytes = 0;
   for (const { packets } of runs) {
@@ -29,7 +33,7 @@ export function mediaFragment(sequence: number, runs: readonly Run[]): Buffer {
     }
   }
 
-  const out = Buffer.allocUnsafe(moofBytes + 8 + mediaBytes);
+  const out = memory.allocate(moofBytes + 8 + mediaBytes);
   let at = 0;
   let mediaAt = moofBytes + 8;
   const word = (value: number): void => {

@@ -128,7 +128,13 @@ export class CmafTrack {
     const part = {
       durationMs: endMs - this.#partStartMs,
       independent: first !== undefined && (first.kind === 'audio' || first.key),
-      bytes: first && mediaFragment(this.#fragmentCount, [{ packets, startMs, endMs: lastFrameEndMs }]),
+      bytes:
+        first &&
+        mediaFragment(
+          this.#fragmentCount,
+          [{ packets, startMs, endMs: lastFrameEndMs }],
+          this.playlist.store,
+        ),
     };
     this.playlist.addPart(part, this.#init);
     this.#partStartMs = endMs;

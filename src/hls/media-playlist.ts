@@ -1,9 +1,6 @@
 import { type PlaylistForm, type PlaylistRules, renderMediaPlaylist } from './render-media-playlist.ts';
-import type { Init, Part, Segment } from './segment.ts';
+import type { Init, Part, Segment, SegmentStore } from './segment.ts';
 import type { PlannedSegment } from './segment-plan.ts';
-
-/** Segments stay fetchable this much longer than they are listed, for players that are mid-download. */
-const GRACE_SEGMENTS = 3;
 
 export interface Position {
   readonly sequence: number;
@@ -15,6 +12,7 @@ export interface Position {
 export class MediaPlaylist {
   readonly name: string;
   readonly rules: PlaylistRules;
+  readonly store: SegmentStore;
   /** The segment being filled. Absent before the first and after the last. */
   open: Segment | undefined;
   ended = false;
@@ -25,7 +23,8 @@ export class MediaPlaylist {
   #rendered: Buffer[] = [];
   #peakBitrate = 0;
 
-  constructor(name: string, rules: PlaylistRules) {
+  constructor(name: string, rules: PlaylistRules, store: SegmentStore) {
+    this.store = store;
     this.name = name;
     this.rules = rules;
   }
@@ -53,12 +52,13 @@ export class MediaPlaylist {
     this.open = { ...planned, init: this.#listed.at(-1)?.init, parts: [], durationMs: 0, size: 0 };
   }
 
-  addPart(part: Part, init: Init | undefined): void {
+  addPart({ durationMs, independent, bytes }: Omit<Part, 'size'>, init: Init | undefined): void {
     if (!this.open) return;
+    const part = { durationMs, independent, bytes, size: bytes?.length ?? 0 };
     this.open.init = init;
     this.open.parts.push(part);
     this.open.durationMs += part.durationMs;
-    this.open.size += part.bytes?.length ?? 0;
+    this.open.size += part.size;
   }
 
   finishSegment(): void {
@@ -67,6 +67,7 @@ export class MediaPlaylist {
     if (!segment?.parts.length) return;
     this.#listed.push(segment);
     this.finishedCount++;
+    this.store.keep(segment);
     // As RFC 8216 defines the peak: a short segment counts together with those before it.
     let [size, durationMs] = [0, 0];
     for (const recent of this.#listed.toReversed()) {
@@ -81,7 +82,9 @@ export class MediaPlaylist {
     const endMs = segment.startMs + segment.durationMs;
     while (endMs - (this.#listed[1]?.startMs ?? endMs) >= windowMs)
       this.#expired.push(...this.#listed.splice(0, 1));
-    this.#expired.splice(0, this.#expired.length - GRACE_SEGMENTS);
+    // RFC 8216 asks that a segment stay for as long again as the playlist that last listed it.
+    for (const gone of this.#expired.splice(0, this.#expired.length - this.#listed.length))
+      this.store.drop(gone);
   }
 
   /** Makes what was added visible, all at once. */

@@ -6,6 +6,7 @@ import { MediaPlaylist } from './media-playlist.ts';
 import { AUDIO_RENDITION, type Presentation } from './multivariant.ts';
 import { present, type Rendition } from './presentation.ts';
 import { LEAD_IN_SEGMENTS } from './render-media-playlist.ts';
+import type { SegmentStore } from './segment.ts';
 import { type Numbering, SegmentPlan } from './segment-plan.ts';
 import type { Track } from './track.ts';
 import { TsTrack } from './ts-track.ts';
@@ -25,6 +26,7 @@ export interface PackagerOptions {
   readonly partMs: number;
   readonly windowMs: number;
   readonly tags: readonly string[];
+  readonly store: SegmentStore;
   readonly numbering: Numbering;
   /** Set when another server's broadcast is continued. */
   readonly partTargetMs?: number | undefined;
@@ -157,17 +159,21 @@ export class Packager {
     if (!this.#plan.current) return undefined;
     const frameMs = Math.min(1000 / (source.frameRate ?? Infinity), 1000);
     this.partTargetMs ??= partMs && Math.round(Math.max(partMs, frameMs) * PART_TARGET_MARGIN);
-    const playlist = new MediaPlaylist(name, {
-      broadcastId,
-      targetDuration: this.targetDuration,
-      container,
-      partTargetMs: container === 'ts' ? 0 : this.partTargetMs,
-      windowMs,
-      tags: this.#options.tags,
-      markers: this.#markers,
-      // The source's keyframes may drift apart at any time, and a playlist cannot take its word back.
-      independent: bitrateCap !== undefined || name === AUDIO_RENDITION,
-    });
+    const playlist = new MediaPlaylist(
+      name,
+      {
+        broadcastId,
+        targetDuration: this.targetDuration,
+        container,
+        partTargetMs: container === 'ts' ? 0 : this.partTargetMs,
+        windowMs,
+        tags: this.#options.tags,
+        markers: this.#markers,
+        // The source's keyframes may drift apart at any time, and a playlist cannot take its word back.
+        independent: bitrateCap !== undefined || name === AUDIO_RENDITION,
+      },
+      this.#options.store,
+    );
     const track =
       container === 'cmaf'
         ? new CmafTrack(playlist, this.#plan.current)

@@ -83,7 +83,7 @@ export function renderMediaPlaylist(
     lines.push(`#EXT-X-PROGRAM-DATE-TIME:${new Date(segment.wallClockMs).toISOString()}`);
     if (lowLatency && !playlist.ended && ageOf(segment) <= PART_TARGET_DURATIONS * targetDuration * 1000) {
       for (const [index, part] of segment.parts.entries()) {
-        const flag = !part.bytes ? ',GAP=YES' : part.independent ? ',INDEPENDENT=YES' : '';
+        const flag = part.size === 0 ? ',GAP=YES' : part.independent ? ',INDEPENDENT=YES' : '';
         lines.push(`#EXT-X-PART:DURATION=${seconds(part.durationMs)},URI="${stem}.${index}.m4s"${flag}`);
       }
     }

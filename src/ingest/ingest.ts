@@ -6,6 +6,7 @@ import { readCertificate } from '../base/certificate.ts';
 import { listen } from '../base/listen.ts';
 import type { Settings } from '../config/schema.ts';
 import { type Admission, TOO_MANY_FAILURES } from './admission.ts';
+import { BatchReader } from './batch-reader.ts';
 import { Intake, type IntakeOptions } from './intake.ts';
 import { takeProxyHeader } from './proxy-protocol.ts';
 import { Publisher } from './publisher.ts';
@@ -27,6 +28,7 @@ export class Ingest {
   readonly #servers: Server[] = [];
   readonly #publishers = new Set<Publisher>();
   readonly #connectionsFrom = new Map<string, number>();
+  readonly #batchReader = new BatchReader();
   #secureContext: SecureContext | undefined;
 
   constructor(options: IngestOptions) {
@@ -106,6 +108,7 @@ export class Ingest {
       : socket;
     const publisher = new Publisher(stream, {
       limits,
+      batchReader: this.#batchReader,
       log,
       enter: async (app, name, evict) => {
         const admitted = await admission.decide(app, name, address);

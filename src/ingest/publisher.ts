@@ -6,6 +6,7 @@ import type { Tag } from '../media/flv.ts';
 import { MediaError } from '../media/media-error.ts';
 import { RtmpError } from '../rtmp/message.ts';
 import { ServerSession } from '../rtmp/server-session.ts';
+import type { BatchReader } from './batch-reader.ts';
 import type { Intake } from './intake.ts';
 import { Refusal } from './refusal.ts';
 
@@ -22,6 +23,7 @@ export interface Entry {
 
 export interface PublisherOptions {
   readonly limits: Settings['limits'];
+  readonly batchReader: BatchReader;
   readonly log: Logger;
   /** Decides on a publish; throws Refusal. `evict` closes this connection. */
   readonly enter: (app: string, name: string, evict: (reason: string) => void) => Promise<Entry>;
@@ -43,6 +45,7 @@ export class Publisher {
   #isFinished = false;
   #window = { bytes: 0, startMs: performance.now(), headMs: 0 };
   #nowMs = 0;
+  readonly #onBytes = (bytes: Buffer): void => this.#guarded(() => this.#read(bytes));
 
   constructor(socket: Socket, options: PublisherOptions) {
     const { limits } = options;
@@ -78,7 +81,7 @@ export class Publisher {
         },
       },
     );
-    socket.on('data', (bytes: Buffer) => this.#guarded(() => this.#read(bytes)));
+    socket.on('data', this.#onBytes);
     socket.on('error', (error) => this.#log.debug({ reason: error.message }, 'connection failed'));
     this.closed = new Promise((resolve) => socket.once('close', resolve)).then(async () => {
       await this.#deciding;
@@ -121,6 +124,7 @@ export class Publisher {
       this.#intake = entry.intake;
       this.#log = this.#log.child({ stream: entry.name });
       this.#log.info('encoder connected');
+      this.#options.batchReader.add(this.#socket, this.#onBytes);
       this.#guarded(() => {
         this.#session.accept();
         for (const tag of this.#early.splice(0)) entry.intake.write(tag, performance.now());

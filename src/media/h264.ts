@@ -9,7 +9,7 @@ const PROFILES_WITH_CHROMA_INFO = [44, 83, 86, 100, 110, 118, 122, 128, 134, 135
 const PIXEL_ASPECTS = [1, 1, 12 / 11, 10 / 11, 16 / 11, 40 / 33, 24 / 11, 20 / 11, 32 / 11, 80 / 33, 18 / 11, 15 / 11, 64 / 33, 160 / 99, 4 / 3, 3 / 2, 2];
 
 export const h264 = {
-  unitType: (unit: Buffer): number => (unit[0] ?? 0) & 0x1f,
+  unitType: (unit: Buffer, at = 0): number => (unit[at] ?? 0) & 0x1f,
   parameterSetTypes: [SPS, PPS],
   delimiterType: 9,
   seiType: 6,

@@ -6,7 +6,7 @@ import type { VideoFormat } from './packet.ts';
 const [VPS, SPS, PPS] = [32, 33, 34];
 
 export const hevc = {
-  unitType: (unit: Buffer): number => ((unit[0] ?? 0) >> 1) & 0x3f,
+  unitType: (unit: Buffer, at = 0): number => ((unit[at] ?? 0) >> 1) & 0x3f,
   parameterSetTypes: [VPS, SPS, PPS],
   delimiterType: 35,
   seiType: 39,

@@ -80,5 +80,13 @@ export function withParameterSets(packet: VideoPacket): VideoPacket {
 export function hasCaptions({ format: { codec }, data }: VideoPacket): boolean {
   if (codec === 'av1') return false;
   const { unitType, seiType } = NAL_CODECS[codec];
-  return splitNalUnits(data).some((unit) => unitType(unit) === seiType && unit.includes('GA94\x03'));
+  // This sees every picture, so it makes no objects until it meets an SEI.
+  for (let at = 0; at + 5 <= data.length; at += 4 + data.readUInt32BE(at)) {
+    if (
+      unitType(data, at + 4) === seiType &&
+      data.subarray(at, at + 4 + data.readUInt32BE(at)).includes('GA94\x03')
+    )
+      return true;
+  }
+  return false;
 }

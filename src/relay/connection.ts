@@ -1,8 +1,9 @@
 import type { Socket } from 'node:net';
 import { errorCode, errorMessage } from '../base/errors.ts';
 import { type Packet, sameAudioFormat, samePicture } from '../media/packet.ts';
+import type { ChunkCache } from '../rtmp/chunk-cache.ts';
 import { ClientSession } from '../rtmp/client-session.ts';
-import { type ChunkCache, MediaWriter, type Opening } from '../rtmp/media-writer.ts';
+import { MediaWriter, type Opening } from '../rtmp/media-writer.ts';
 import type { Destination } from './destination.ts';
 import { StallWatch } from './stall-watch.ts';
 
@@ -35,8 +36,7 @@ export class Connection {
   #streamId: number | undefined;
   #writer: MediaWriter | undefined;
   #opening: Opening | undefined;
-  #batch: Buffer[] = [];
-  #batchBytes = 0;
+  #unflushedBytes = 0;
   #end: ConnectionEnd | undefined;
 
   constructor(socket: Socket, destination: Destination, chunks: ChunkCache, handlers: ConnectionHandlers) {
@@ -93,16 +93,13 @@ export class Connection {
 
   get hasRoom(): boolean {
     const { writable, writableLength } = this.#socket;
-    return this.isAccepted && writable && writableLength + this.#batchBytes < SOCKET_BUFFER_BYTES;
+    return this.isAccepted && writable && writableLength + this.#unflushedBytes < SOCKET_BUFFER_BYTES;
   }
 
   /** Sends metadata and codec headers. */
   open(opening: Opening): void {
     this.#opening = opening;
-    this.#writer = new MediaWriter(this.#streamId ?? 0, opening, this.#chunks, (bytes) => {
-      this.#batch.push(bytes);
-      this.#batchBytes += bytes.length;
-    });
+    this.#writer = new MediaWriter(this.#streamId ?? 0, opening, this.#chunks, (bytes) => this.#send(bytes));
   }
 
   /** Whether a packet has other settings than those the connection opened with. New parameter sets alone are not. */
@@ -114,23 +111,13 @@ export class Connection {
 
   write(packet: Packet): void {
     this.#writer?.write(packet);
+    this.#unflushedBytes += packet.data.length;
   }
 
   /** Hands everything written since the last flush to the kernel in one call. */
   flush(): void {
-    const [last, bytes] = [this.#batch.pop(), this.#batchBytes];
-    if (!last) return;
-    this.#socket.cork();
-    for (const earlier of this.#batch) this.#socket.write(earlier);
-    this.#socket.write(last, (error) => {
-      if (error) return;
-      this.#stall.sent(bytes);
-      this.#handlers.onSent(bytes);
-      this.#handlers.onWritable();
-    });
-    this.#socket.uncork();
-    this.#batch = [];
-    this.#batchBytes = 0;
+    this.#writer?.flush();
+    this.#unflushedBytes = 0;
   }
 
   checkForStall(nowMs: number): void {
@@ -148,5 +135,14 @@ export class Connection {
   abort(reason: string, refused = false): void {
     this.#end ??= { reason, refused };
     this.#socket.destroy();
+  }
+
+  #send(bytes: Buffer): void {
+    this.#socket.write(bytes, (error) => {
+      if (error) return;
+      this.#stall.sent(bytes.length);
+      this.#handlers.onSent(bytes.length);
+      this.#handlers.onWritable();
+    });
   }
 }

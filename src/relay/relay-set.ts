@@ -1,7 +1,7 @@
 import type { DestinationRequest } from '../base/destination-request.ts';
 import { pickedRate } from '../media/frame-rate.ts';
 import type { Packet, VideoFormat } from '../media/packet.ts';
-import { ChunkCache } from '../rtmp/media-writer.ts';
+import { ChunkCache } from '../rtmp/chunk-cache.ts';
 import { DestinationError, resolveDestination, sameDestination } from './destination.ts';
 import type { Dialler } from './dialler.ts';
 import { Feed } from './feed.ts';
@@ -20,6 +20,8 @@ export interface RelaySetOptions {
   readonly onState: (status: RelayStatus, previous: RelayState) => void;
 }
 
+const PLAIN = { needsSound: false, isTranscoded: false };
+
 interface Entry {
   readonly relay: Relay;
   readonly request: DestinationRequest;
@@ -33,8 +35,8 @@ export class RelaySet {
   readonly #entries = new Map<string, Entry>();
   readonly #closing = new Set<Promise<void>>();
   readonly #chunks = new ChunkCache();
-  /** The broadcast as it is. It is always kept, so that a destination added later starts at once. */
-  readonly #plain = new Feed({ needsSound: false, isTranscoded: false });
+  /** The broadcast as it is. While there is any destination it is kept, so that the next starts at once. */
+  #plain = new Feed(PLAIN);
   readonly #feeds = new Map<string, { feed: Feed; unsubscribe: (() => void) | undefined }>();
   #source: VideoFormat | undefined;
   #added = 0;
@@ -99,6 +101,7 @@ export class RelaySet {
     const entry = this.#entries.get(id);
     if (!entry) return false;
     this.#entries.delete(id);
+    if (this.#entries.size === 0) this.#plain = new Feed(PLAIN);
     entry.feed.sinks.delete(entry.relay);
     this.#dropIdleFeeds();
     const closing = entry.relay.finish().finally(() => this.#closing.delete(closing));
@@ -115,6 +118,7 @@ export class RelaySet {
 
   write(packet: Packet): void {
     if (packet.kind === 'video' && packet.format !== this.#source) this.#reassign(packet.format);
+    if (this.#entries.size === 0) return;
     this.#plain.write(packet);
     for (const { feed } of this.#feeds.values()) {
       if (packet.kind === 'audio' || !feed.isTranscoded) feed.write(packet);

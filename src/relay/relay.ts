@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { errorMessage } from '../base/errors.ts';
 import type { Packet } from '../media/packet.ts';
-import type { ChunkCache } from '../rtmp/media-writer.ts';
+import type { ChunkCache } from '../rtmp/chunk-cache.ts';
 import { Connection, type ConnectionEnd } from './connection.ts';
 import { type Destination, DestinationError } from './destination.ts';
 import type { Dialler } from './dialler.ts';

@@ -1,25 +1,9 @@
-import { audioHeaderBody, FOURCC, packetPrefix, videoHeaderBody } from '../media/flv.ts';
+import { audioHeaderBody, FOURCC, videoHeaderBody } from '../media/flv.ts';
 import type { AudioFormat, Packet, VideoFormat } from '../media/packet.ts';
 import type { AmfObject } from './amf.ts';
+import { CHUNK_STREAMS, type ChunkCache, MAX_DELTA_MS, type Timed } from './chunk-cache.ts';
 import { MessageType } from './message.ts';
 import { chunk, encodeAmf } from './wire.ts';
-
-const CHUNK_STREAMS = { audio: 4, data: 5, video: 6 };
-
-/** Chunked packets, shared by a broadcast's destinations. Timestamps go as deltas, so their clocks may differ. */
-export class ChunkCache {
-  readonly #chunked = new WeakMap<Packet, { deltaMs: number; bytes: Buffer }>();
-
-  chunks(packet: Packet, deltaMs: number): Buffer {
-    const known = this.#chunked.get(packet);
-    if (known?.deltaMs === deltaMs) return known.bytes;
-    const body = Buffer.concat([packetPrefix(packet), packet.data]);
-    const message = { type: MessageType[packet.kind], timestamp: deltaMs, streamId: 0, body };
-    const bytes = chunk(CHUNK_STREAMS[packet.kind], message, true);
-    this.#chunked.set(packet, { deltaMs, bytes });
-    return bytes;
-  }
-}
 
 export interface Opening {
   /** The broadcast time that this connection calls zero. */
@@ -37,6 +21,7 @@ export class MediaWriter {
   readonly #originMs: number;
   readonly #formats: { video?: VideoFormat | AudioFormat; audio?: VideoFormat | AudioFormat } = {};
   readonly #clocks = { video: 0, audio: 0 };
+  #batch: Timed[] = [];
 
   constructor(streamId: number, opening: Opening, cache: ChunkCache, send: (bytes: Buffer) => void) {
     this.#streamId = streamId;
@@ -52,12 +37,22 @@ export class MediaWriter {
 
   write(packet: Packet): void {
     const time = Math.max(this.#clocks[packet.kind], Math.round(packet.dts) - this.#originMs);
-    if (packet.format !== this.#formats[packet.kind]) this.#writeHeader(packet.format, time);
-    this.#send(this.#cache.chunks(packet, time - this.#clocks[packet.kind]));
+    // A header carries the time in full, so it also serves to cross a step too long for a delta.
+    if (packet.format !== this.#formats[packet.kind] || time - this.#clocks[packet.kind] > MAX_DELTA_MS)
+      this.#writeHeader(packet.format, time);
+    this.#batch.push({ packet, deltaMs: time - this.#clocks[packet.kind] });
     this.#clocks[packet.kind] = time;
   }
 
+  /** Sends the packets written since the last flush, as one buffer. */
+  flush(): void {
+    if (this.#batch.length === 0) return;
+    this.#send(this.#cache.chunks(this.#batch));
+    this.#batch = [];
+  }
+
   #writeHeader(format: VideoFormat | AudioFormat, time: number): void {
+    this.flush();
     const kind = 'width' in format ? 'video' : 'audio';
     const body = 'width' in format ? videoHeaderBody(format) : audioHeaderBody(format);
     const message = { type: MessageType[kind], timestamp: time % 2 ** 32, streamId: this.#streamId, body };

@@ -1,6 +1,7 @@
 import { randomBytes } from 'node:crypto';
 import type { Broadcast } from '../broadcast/broadcast.ts';
 import { FIRST_NUMBERING, Packager } from '../hls/packager.ts';
+import type { SegmentStore } from '../hls/segment.ts';
 import type { Packet, VideoPacket } from '../media/packet.ts';
 import { type NamedRung, planLadder, sourceName } from '../transcode/ladder.ts';
 import { VideoTranscoder } from '../transcode/video-transcoder.ts';
@@ -20,7 +21,12 @@ export class Renditions {
   #hasPicture = false;
   readonly #subscribers = new Set<{ rung: string; onPacket: (packet: VideoPacket) => void }>();
 
-  constructor(broadcast: Broadcast, inherited: Checkpoint | undefined, services: Services) {
+  constructor(
+    broadcast: Broadcast,
+    inherited: Checkpoint | undefined,
+    store: SegmentStore,
+    services: Services,
+  ) {
     const { container, encryption, segment, part, window } = services.settings.hls;
     const unfinished = inherited?.unfinished;
     this.sourceName = unfinished?.sourceName;
@@ -34,6 +40,7 @@ export class Renditions {
       segmentMs: segment * 1000,
       partMs: part * 1000,
       windowMs: window * 1000,
+      store,
       tags: services.settings.playback.tags.media,
       numbering: {
         ...(inherited?.numbering ?? FIRST_NUMBERING),

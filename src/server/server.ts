@@ -25,7 +25,7 @@ import { AudioConverter } from '../transcode/audio-converter.ts';
 import { prepareDataDir } from './data-dir.ts';
 import { publishDemo } from './demo.ts';
 import { ServerEvents } from './events.ts';
-import { Fleet } from './fleet/fleet.ts';
+
 import { followChannels } from './follow-channels.ts';
 import { listMedia } from './media-folder.ts';
 import { openChannels } from './open-channels.ts';
@@ -105,7 +105,16 @@ export function startServer(settings: Settings, { log, demo }: ServerOptions): P
     const fleet =
       cluster &&
       registry &&
-      new Fleet({ cluster, secret, registry, streams, channels, intake, onRequest, services });
+      new (await import('./fleet/fleet.ts')).Fleet({
+        cluster,
+        secret,
+        registry,
+        streams,
+        channels,
+        intake,
+        onRequest,
+        services,
+      });
     const placement: Placement =
       fleet ?? new LonePlacement(streams, { host: rtmp.host, capacity: limits.streams });
     teardown.add(() => fleet?.close());

@@ -3,6 +3,7 @@ import type { Logger } from 'pino';
 import { checkSettingFile, readSettingFile } from '../base/files.ts';
 import type { Teardown } from '../base/teardown.ts';
 import type { Settings } from '../config/schema.ts';
+import { BufferPool } from '../delivery/buffer-pool.ts';
 import { Recordings, type RecordingsOptions } from '../recording/recordings.ts';
 import { Dialler } from '../relay/dialler.ts';
 import { Ffmpeg } from '../transcode/ffmpeg.ts';
@@ -14,6 +15,7 @@ export interface Services {
   readonly settings: Settings;
   readonly ffmpeg: Ffmpeg;
   readonly dialler: Dialler;
+  readonly pool: BufferPool;
   /** Three queues, so that a card never waits behind a filler video, nor that behind a film. */
   readonly reels: Record<'cards' | 'fillers' | 'files', ReelCache>;
   readonly recordings: Recordings;
@@ -58,5 +60,15 @@ export async function openServices(
     fillers: reelCache('fillers', 2 ** 31),
     files: reelCache('files', files.cacheSize),
   };
-  return { settings, ffmpeg, dialler, reels, recordings, events, audience: new Set(), log };
+  return {
+    settings,
+    ffmpeg,
+    dialler,
+    reels,
+    recordings,
+    events,
+    audience: new Set(),
+    pool: new BufferPool(),
+    log,
+  };
 }

@@ -1,8 +1,10 @@
+import { join } from 'node:path';
 import type { StreamControl, StreamStatus } from '../admin/stream-routes.ts';
 import type { Channel } from '../auth/channel.ts';
 import type { DestinationRequest } from '../base/destination-request.ts';
 import { Broadcast } from '../broadcast/broadcast.ts';
 import type { EncoderSource } from '../broadcast/encoder-source.ts';
+import { Shelf } from '../delivery/shelf.ts';
 import type { Marker } from '../hls/markers.ts';
 import type { Packager } from '../hls/packager.ts';
 import type { Admitted } from '../ingest/admission.ts';
@@ -31,6 +33,7 @@ export class Stream implements StreamControl {
   readonly #services: Services;
   readonly #startedAt = new Date();
   readonly #vitals = new Vitals();
+  readonly #shelf: Shelf;
   readonly #renditions: Renditions;
   readonly #destinations: Destinations;
   readonly #filler: Filler | undefined;
@@ -49,7 +52,8 @@ export class Stream implements StreamControl {
     this.name = name;
     this.broadcast = broadcast;
     this.#services = services;
-    this.#renditions = new Renditions(broadcast, inherited, services);
+    this.#shelf = new Shelf(join(services.settings.dataDir, 'cache'), services.pool);
+    this.#renditions = new Renditions(broadcast, inherited, this.#shelf, services);
     this.#destinations = new Destinations(name, broadcast, this.#renditions, services);
     for (const { origin, request } of inherited?.unfinished?.destinations ?? [])
       this.#destinations.add(origin, [request]);
@@ -179,6 +183,12 @@ export class Stream implements StreamControl {
     this.#isAbandoned = true;
     this.#destinations.relays.abort();
     this.broadcast.end(MOVED);
+  }
+
+  /** Frees its last window, which is then no longer playable. */
+  async discard(): Promise<void> {
+    await this.finished;
+    await this.#shelf.close();
   }
 
   status(): StreamStatus {

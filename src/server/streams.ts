@@ -19,6 +19,7 @@ export class Streams implements StreamDirectory {
   /** The latest stream under each name, live or lingering. */
   readonly #byName = new Map<string, Stream>();
   readonly #unfinished = new Set<Stream>();
+  readonly #lingering = new WeakMap<Stream, NodeJS.Timeout>();
   #timer: NodeJS.Timeout | undefined;
   #isClosed = false;
 
@@ -59,14 +60,14 @@ export class Streams implements StreamDirectory {
 
   /** Stops a stream here without ending the show, which goes on on another server. */
   abandon(stream: Stream): void {
-    if (this.#byName.get(stream.name) === stream) this.#byName.delete(stream.name);
     stream.abandon();
+    this.#forget(stream);
   }
 
   async close(): Promise<void> {
     this.#isClosed = true;
     for (const stream of this.#unfinished) stream.end('the server is stopping');
-    await Promise.all([...this.#unfinished].map(({ finished }) => finished));
+    await Promise.all([...this.#unfinished, ...this.#byName.values()].map((stream) => stream.discard()));
   }
 
   /** Throws Refusal. The caller must give the stream a source at once. */
@@ -76,6 +77,7 @@ export class Streams implements StreamDirectory {
       throw new Refusal('Rejected', 'The server is full (limits.streams).');
     }
     const stream = new Stream(name, checkpoint, this.#services);
+    this.#forget(this.latest(name));
     this.#byName.set(name, stream);
     this.#unfinished.add(stream);
     this.#timer ??= setInterval(() => this.#tick(), TICK_MS);
@@ -89,12 +91,16 @@ export class Streams implements StreamDirectory {
       clearInterval(this.#timer);
       this.#timer = undefined;
     }
-    // Held weakly, so that a stream whose name is reused frees its window at once.
-    const [name, retired] = [stream.name, new WeakRef(stream)];
-    const forget = (): void => {
-      if (this.#byName.get(name) === retired.deref()) this.#byName.delete(name);
-    };
-    setTimeout(forget, stream.packager.playlists().length > 0 ? LINGER_MS : 0).unref();
+    if (this.latest(stream.name) !== stream) return;
+    const lingerMs = stream.packager.playlists().length > 0 ? LINGER_MS : 0;
+    this.#lingering.set(stream, setTimeout(() => this.#forget(stream), lingerMs).unref());
+  }
+
+  #forget(stream: Stream | undefined): void {
+    if (!stream) return;
+    clearTimeout(this.#lingering.get(stream));
+    if (this.latest(stream.name) === stream) this.#byName.delete(stream.name);
+    void stream.discard();
   }
 
   #tick(): void {

@@ -104,12 +104,16 @@ test('a track cut into parts keeps every picture and its time, in parts of legal
   check(
     fc.asyncProperty(fc.oneof(pictures(60), pictures(900)), async (packets) => {
       const plan = new SegmentPlan(2000, { sequence: 0, discontinuitySequence: 0 });
-      const playlist = new MediaPlaylist('source', {
-        broadcastId: 'show',
-        targetDuration: 2,
-        partTargetMs: 500,
-        windowMs: Infinity,
-      });
+      const playlist = new MediaPlaylist(
+        'source',
+        {
+          broadcastId: 'show',
+          targetDuration: 2,
+          partTargetMs: 500,
+          windowMs: Infinity,
+        },
+        { allocate: Buffer.allocUnsafe, keep() {}, drop() {} },
+      );
       let track = null;
       for (const packet of packets) {
         plan.addVideo(packet, packet.dts);

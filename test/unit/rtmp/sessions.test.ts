@@ -4,9 +4,10 @@ import { Secret } from '../../../src/base/secret.ts';
 import { aacFormat } from '../../../src/media/aac.ts';
 import { uint } from '../../../src/media/bits.ts';
 import { FlvDemuxer } from '../../../src/media/flv-demuxer.ts';
+import { ChunkCache } from '../../../src/rtmp/chunk-cache.ts';
 import { ChunkReader } from '../../../src/rtmp/chunk-reader.ts';
 import { ClientSession } from '../../../src/rtmp/client-session.ts';
-import { ChunkCache, MediaWriter } from '../../../src/rtmp/media-writer.ts';
+import { MediaWriter } from '../../../src/rtmp/media-writer.ts';
 import { RtmpError } from '../../../src/rtmp/message.ts';
 import { ServerSession } from '../../../src/rtmp/server-session.ts';
 import { encodeAmf } from '../../../src/rtmp/wire.ts';
@@ -104,6 +105,7 @@ test('what the media writer sends, the server reads back, however it is split', 
         writer.write(packet);
         return digest({ ...packet, dts: clocks[kind] % 2 ** 32 });
       });
+      writer.flush();
       from.session.unpublish();
       settle();
 
