@@ -1,10 +1,9 @@
-import { parseArgs } from 'node:util';
 import { chromium } from 'playwright-core';
 import { requireProgram } from '../scripts/setup/find-program.ts';
 import { Teardown } from '../src/base/teardown.ts';
 import { startHeadwater, startNginxRtmp } from './hls-servers.ts';
 import { type CameraOptions, startNumberedCamera } from './numbered-camera.ts';
-import { percentile } from './report.ts';
+import { percentile, type Row } from './report.ts';
 import { watch } from './screen-reading.ts';
 
 const SERVERS = { headwater: startHeadwater, 'nginx-rtmp': startNginxRtmp };
@@ -67,26 +66,28 @@ export async function measureGlassToGlass(options: GlassToGlassOptions): Promise
   }
 }
 
-async function main(): Promise<void> {
-  const { values } = parseArgs({
-    options: {
-      server: { type: 'string', multiple: true, default: Object.keys(SERVERS) },
-      rendition: { type: 'string', multiple: true },
-      seconds: { type: 'string', default: '60' },
-      height: { type: 'string', default: '720' },
-      'b-frames': { type: 'boolean' },
+/** The default page for a minute, each rung for less, and the peer long enough for a steady reading. */
+export async function glassToGlass(): Promise<Row[]> {
+  const [peer] = await measureGlassToGlass({ server: 'nginx-rtmp', seconds: 10 });
+  const ours = [
+    ...(await measureGlassToGlass({ server: 'headwater', renditions: ['auto'] })),
+    ...(await measureGlassToGlass({ server: 'headwater', renditions: ['480p', '360p'], seconds: 20 })),
+  ];
+  const [{ firstFrameMs = Number.NaN } = {}] = ours;
+  return [
+    ...ours.map(({ rendition, medianMs, p95Ms, stalls }) => ({
+      work: `Glass to glass, ${rendition}`,
+      headwater: `${medianMs} ms median, ${p95Ms} ms p95, ${stalls} stalls`,
+      peer: `${peer?.medianMs} ms`,
+      figure: medianMs / (peer?.medianMs ?? 0),
+      atMost: 0.22,
+    })),
+    {
+      work: 'First frame',
+      headwater: `${firstFrameMs} ms`,
+      peer: `${peer?.firstFrameMs} ms`,
+      figure: firstFrameMs / (peer?.firstFrameMs ?? 0),
+      atMost: 1,
     },
-  });
-  const [seconds, height] = [Number(values.seconds), Number(values.height)];
-  if (!(seconds > 0)) throw new Error('--seconds must be a positive number.');
-  if (!(height > 0 && height % 4 === 0)) throw new Error('--height must be a multiple of 4, such as 720.');
-  const options = { seconds, height, bFrames: values['b-frames'], renditions: values.rendition };
-  for (const server of values.server) {
-    if (!Object.hasOwn(SERVERS, server))
-      throw new Error(`--server must be ${Object.keys(SERVERS).join(' or ')}.`);
-    console.log(server);
-    console.table(await measureGlassToGlass({ ...options, server: server as keyof typeof SERVERS }));
-  }
+  ];
 }
-
-if (process.argv[1] === import.meta.filename) await main();

@@ -1,10 +1,12 @@
 // `npm run bench [NAME...]`. docs/performance.md explains the method.
+
 import { availableParallelism, cpus } from 'node:os';
 import { errorMessage } from '../src/base/errors.ts';
 import { Teardown } from '../src/base/teardown.ts';
 import { growth, hlsCost, memoryCost, recordingCost, relayCost } from './cost.ts';
 import { originThroughput, viewersDirect, viewersThroughOrigin } from './delivery.ts';
 import { failover } from './failover.ts';
+import { glassToGlass } from './glass-to-glass.ts';
 import { relayDelay } from './relay-delay.ts';
 import { formatRow, type Row, TABLE_HEAD } from './report.ts';
 
@@ -19,6 +21,7 @@ const BENCHMARKS: Record<string, (teardown: Teardown) => Promise<Row[]>> = {
   viewers: viewersDirect,
   'origin-viewers': viewersThroughOrigin,
   failover,
+  'glass-to-glass': glassToGlass,
 };
 
 const asked = process.argv.slice(3);

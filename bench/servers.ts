@@ -17,7 +17,7 @@ export interface Running {
 }
 
 export interface RunningHeadwater extends Running {
-  api<Reply>(path: string, method?: string): Promise<Reply>;
+  api<Reply>(path: string, method?: string, body?: object): Promise<Reply>;
 }
 
 /** The built command in one of its roles, with its default settings under `settings`. */
@@ -49,13 +49,15 @@ export async function launchHeadwater(
     dir,
     rtmp: `rtmp://127.0.0.1:${rtmp.port}/stream`,
     http: `http://127.0.0.1:${http.port}`,
-    api: async (path, method) =>
-      (
-        await fetch(`http://127.0.0.1:${admin.port}/api/v1${path}`, {
-          method,
-          headers: { authorization: `Bearer ${TOKEN}` },
-        })
-      ).json(),
+    async api(path, method, body) {
+      const headers = { authorization: `Bearer ${TOKEN}`, 'content-type': 'application/json' };
+      const response = await fetch(`http://127.0.0.1:${admin.port}/api/v1${path}`, {
+        method,
+        headers,
+        body: JSON.stringify(body),
+      });
+      return JSON.parse((await response.text()) || '{}');
+    },
   };
 }
 

@@ -29,8 +29,8 @@ const statOf = (pid: string | number): string[] =>
     [],
   );
 
-/** Of a process and everything below it. */
-export function usageOf(root: number): Usage {
+/** Of a process and, unless told otherwise, everything below it. */
+export function usageOf(root: number, { withChildren = true } = {}): Usage {
   const parents = readdirSync('/proc')
     .filter(Number)
     .map((pid) => [Number(pid), Number(statOf(pid)[1])] as const);
@@ -38,7 +38,7 @@ export function usageOf(root: number): Usage {
   for (const pid of tree)
     tree.push(...parents.filter(([, parent]) => parent === pid).map(([child]) => child));
   const sum = (measure: (pid: number) => number): number =>
-    tree.reduce((total, pid) => total + (measure(pid) || 0), 0);
+    (withChildren ? tree : [root]).reduce((total, pid) => total + (measure(pid) || 0), 0);
   return {
     cpuSeconds:
       sum((pid) =>
@@ -57,11 +57,11 @@ export async function watchUsage(
   roots: readonly number[],
   seconds: number,
 ): Promise<{ cpu: number; peakMiB: number }[]> {
-  const [before, startMs] = [roots.map(usageOf), performance.now()];
+  const [before, startMs] = [roots.map((root) => usageOf(root)), performance.now()];
   const samples = [before];
   while (performance.now() - startMs < seconds * 1000) {
     await sleep(1000);
-    samples.push(roots.map(usageOf));
+    samples.push(roots.map((root) => usageOf(root)));
   }
   const elapsed = (performance.now() - startMs) / 1000;
   return before.map(({ cpuSeconds }, index) => ({

@@ -1,13 +1,10 @@
 import type { FastifyInstance } from 'fastify';
+import { reachableUrl } from '../base/reachable-url.ts';
 import { loadWebAssets } from '../base/web-assets.ts';
-
-const LOCAL_HOST = /^(localhost|127(\.\d+){3}|0\.0\.0\.0|\[::1?\])$/i;
 
 /** Previews and posters come from where viewers go; nothing else comes from outside. */
 function policyFor(publicUrl: string, reachedAs: string): string {
-  const { protocol, hostname, port } = new URL(publicUrl);
-  // The page makes the same swap: to a browser elsewhere, loopback is its own computer.
-  const host = LOCAL_HOST.test(hostname) && !LOCAL_HOST.test(reachedAs) ? reachedAs : hostname;
+  const { protocol, hostname: host, port } = new URL(reachableUrl(publicUrl, reachedAs));
   // A policy cannot spell an IPv6 address, so its port has to do.
   const viewers = `${protocol}//${host.includes(':') ? '*' : host}${port && `:${port}`}`;
   return [

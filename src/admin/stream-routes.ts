@@ -17,6 +17,7 @@ const relaySchema = z.object({
   bytes: z.number(),
   drops: z.number().describe('Frames skipped'),
   reconnects: z.number(),
+  savedId: z.string().optional().describe("Its id among the channel's saved destinations"),
 });
 
 const streamSchema = z.object({

@@ -75,7 +75,13 @@ export class Channels {
   }
 
   async delete(name: string): Promise<void> {
-    await this.store.update(name, (current) => void existing(name, current));
+    await this.store.update(name, (current) => {
+      if (existing(name, current).playback !== 'token') return undefined;
+      throw new RequestError(
+        'conflict',
+        `Deleting ${name} could open its recordings to everyone: revoke its key instead, or first change who may watch.`,
+      );
+    });
   }
 }
 

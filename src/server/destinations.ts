@@ -1,3 +1,4 @@
+import type { SavedDestination } from '../auth/channel.ts';
 import type { DestinationRequest } from '../base/destination-request.ts';
 import type { Broadcast } from '../broadcast/broadcast.ts';
 import type { Packet } from '../media/packet.ts';
@@ -14,6 +15,8 @@ export class Destinations {
   readonly #video: RelayVideo;
   readonly #services: Services;
   readonly #leftOut = new Map<Origin, string[]>();
+  /** The relay that each of the channel's saved destinations became, even if it has since been stopped. */
+  #saved = new Map<string, string | undefined>();
 
   constructor(name: string, broadcast: Broadcast, renditions: Renditions, services: Services) {
     const { platforms, max } = services.settings.relay;
@@ -27,6 +30,11 @@ export class Destinations {
       frameRate: () => broadcast.frameRate,
       onState: (status, previous) => this.#report(name, status, previous),
     });
+  }
+
+  get statuses(): (RelayStatus & { savedId: string | undefined })[] {
+    const savedIds = new Map([...this.#saved].map(([savedId, id]) => [id, savedId]));
+    return this.relays.statuses.map((status) => ({ ...status, savedId: savedIds.get(status.id) }));
   }
 
   get warnings(): string[] {
@@ -51,9 +59,24 @@ export class Destinations {
     return ids;
   }
 
-  /** Makes `requests` all that this origin asks for. Destinations that stay are not touched. */
-  replace(origin: Origin, requests: readonly DestinationRequest[]): void {
-    this.relays.withdraw(origin, this.add(origin, requests));
+  /** Starts the saved destinations that are new and stops those that are gone. One that was stopped by hand stays so. */
+  follow(saved: readonly SavedDestination[]): void {
+    const kept = saved
+      .filter(({ id }) => this.#saved.has(id))
+      .map(({ id }) => [id, this.#saved.get(id)] as const);
+    const added = saved
+      .filter(({ id }) => !this.#saved.has(id))
+      .map((destination) => [destination.id, this.add('channel', [destination])[0]] as const);
+    this.#saved = new Map([...kept, ...added]);
+    this.relays.withdraw(
+      'channel',
+      [...this.#saved.values()].filter((id) => id !== undefined),
+    );
+  }
+
+  withdraw(origin: Origin): void {
+    this.relays.withdraw(origin);
+    this.#leftOut.delete(origin);
   }
 
   write(packet: Packet): void {

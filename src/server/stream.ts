@@ -41,7 +41,7 @@ export class Stream implements StreamControl {
   #take: Take | undefined;
   /** The latest encoder's admission. */
   #admitted: Admitted | undefined;
-  #savedDestinationIds = '';
+
   #isAbandoned = false;
   #takesFinished: Promise<unknown> | undefined;
 
@@ -141,10 +141,7 @@ export class Stream implements StreamControl {
     }
     this.broadcast.setStandIn('files', this.#files?.playout);
 
-    // Only on a change, or a saved destination that was stopped by hand would come back.
-    const ids = destinations.map(({ id }) => id).join();
-    if (ids !== this.#savedDestinationIds) this.#destinations.replace('channel', destinations);
-    this.#savedDestinationIds = ids;
+    this.#destinations.follow(destinations);
 
     if (this.#admitted?.keyHash && this.#admitted.keyHash !== keyHash) {
       this.#admitted = undefined;
@@ -217,7 +214,7 @@ export class Stream implements StreamControl {
       renditions: this.packager.playlists().map(({ name }) => name),
       recording: this.#take?.id ?? null,
       warnings,
-      relays: relays.statuses,
+      relays: this.#destinations.statuses,
     };
   }
 
@@ -226,7 +223,7 @@ export class Stream implements StreamControl {
     this.#take = undefined;
     if (!this.#files || this.#isAbandoned) return;
     // The channel plays on, but not to the places that only this encoder asked for.
-    this.#destinations.replace('publisher', []);
-    this.#destinations.replace('webhook', []);
+    this.#destinations.withdraw('publisher');
+    this.#destinations.withdraw('webhook');
   }
 }

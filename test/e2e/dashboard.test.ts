@@ -3,7 +3,7 @@ import { copyFile } from 'node:fs/promises';
 import { get } from 'node:http';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
-import { reachableUrl } from '../../src/web/dashboard/reachable-url.ts';
+import { reachableUrl } from '../../src/base/reachable-url.ts';
 import { openPage, untilPlaying } from '../support/browser.ts';
 import { startCaptureServer } from '../support/capture-server.ts';
 import { clip } from '../support/clips.ts';

@@ -120,6 +120,7 @@ describe.each([
     await server.api('/channels', { body: { name: 'show', playback: 'token' } });
     await expect.poll(() => statusOf(edge, `/show/90p/${segments[0].uri}`)).toBe(401);
     expect(await statusOf(edge, '/other/live.m3u8')).toBe(404);
+    expect((await server.api('/channels/show', { method: 'DELETE' })).status).toBe(409);
 
     expect([
       await statusOf(edge, '/show/live.m3u8?token=ticket%207'),

@@ -248,3 +248,17 @@ test('destinations come and go while live, and a bad one is only a warning', asy
   expect(picturesOf(await capture.capture('stays'))).toHaveLength(150);
   expect(capture.publishes).toHaveLength(3);
 });
+
+test('a saved destination that was stopped by hand stays stopped when the channel changes', async () => {
+  const capture = await startCaptureServer();
+  const server = await startHeadwater({ relay: { platforms: platformsAt(capture.origin) } });
+  const destinations = ['first', 'second'].map((key) => ({ platform: 'youtube', key }));
+  const channel = (await server.api('/channels', { body: { name: 'show', destinations } })).body;
+  (await connectEncoder(server.rtmpPort, { name: channel.key })).send((await clip()).tags);
+  const running = async () => (await server.stream('show')).relays.map(({ id, savedId }) => [id, savedId]);
+  expect(await running()).toEqual(channel.destinations.map(({ id }, index) => [`youtube-${index + 1}`, id]));
+
+  await server.api('/streams/show/relays/youtube-1', { method: 'DELETE' });
+  await server.api('/channels/show/destinations', { body: { platform: 'twitch', key: 'third' } });
+  await expect.poll(async () => (await running()).map(([id]) => id)).toEqual(['youtube-2', 'twitch-3']);
+});

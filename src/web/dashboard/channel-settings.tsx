@@ -35,9 +35,8 @@ export function ChannelSettings({ channel }: { channel: Channel }): VNode {
   const remove = (): void =>
     ask({
       title: `Delete ${channel.name}?`,
-      consequence: `Its key and destinations are forgotten, and a show in progress ends. Its recordings stay${
-        channel.playback === 'token' && server.playback === 'open' ? ', and anyone can then watch them' : ''
-      }.`,
+      consequence:
+        'Its key and destinations are forgotten, and a show in progress ends. Its recordings stay.',
       verb: 'Delete channel',
       action: () => change('DELETE', path).then(() => location.assign('#/channels')),
     });

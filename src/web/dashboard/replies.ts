@@ -29,6 +29,7 @@ export interface Relay extends Destination {
   bytes: number;
   drops: number;
   reconnects: number;
+  savedId?: string;
 }
 
 export interface Stream {

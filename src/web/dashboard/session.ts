@@ -1,7 +1,7 @@
 import { createContext } from 'preact';
 import { useContext } from 'preact/hooks';
+import { reachableUrl } from '../../base/reachable-url.ts';
 import { type ApiClient, hasCode } from './api-client.ts';
-import { reachableUrl } from './reachable-url.ts';
 import type { Channel, ServerFacts, Stream } from './replies.ts';
 
 export interface Session {
