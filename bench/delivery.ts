@@ -15,18 +15,21 @@ import { watchUsage } from './usage.ts';
 const LATE_MS = 420;
 const CROWDS = [300, 500, 1000];
 
-async function liveEdge(teardown: Teardown, throughOrigin: boolean): Promise<Running> {
+async function liveEdge(
+  teardown: Teardown,
+  throughOrigin: boolean,
+): Promise<{ server: Running; edge: Running }> {
   const fleet = throughOrigin ? await launchRedis(teardown) : {};
   const server = await launchHeadwater(teardown, { ...PLAIN, ...fleet });
   const edge = throughOrigin ? await launchHeadwater(teardown, fleet, 'origin') : server;
   publishAll(teardown, footage(), [`${server.rtmp}/show`]);
   await untilServed(`${edge.http}/show/720p/index.m3u8`, (text) => text.split('#EXTINF').length > 2);
-  return edge;
+  return { server, edge };
 }
 
 /** Grows a crowd that follows picture and sound part by part, until someone is late. */
 async function crowd(teardown: Teardown, throughOrigin: boolean): Promise<Row[]> {
-  const edge = await liveEdge(teardown, throughOrigin);
+  const { edge } = await liveEdge(teardown, throughOrigin);
   const audiences = Object.entries({ '720p': new Audience(), audio: new Audience() });
   const rows: Row[] = [];
   let [viewers, served] = [0, 0];
@@ -69,7 +72,7 @@ export const viewersThroughOrigin = (teardown: Teardown): Promise<Row[]> => crow
 
 /** wrk on one cached segment, and on the same bytes as a plain file, in turns. */
 export async function originThroughput(teardown: Teardown): Promise<Row[]> {
-  const [origin, nginx] = [
+  const [{ edge: origin }, nginx] = [
     await liveEdge(teardown, true),
     await launchNginx(teardown, { workerPerCore: true }),
   ];
@@ -91,6 +94,30 @@ export async function originThroughput(teardown: Teardown): Promise<Row[]> {
       peer: `${peer}`,
       figure: ours / peer,
       atLeast: 0.8,
+    },
+  ];
+}
+
+/** The same blocking reloads, sent at once to the origin and to the server behind it. */
+export async function originDelay(teardown: Teardown): Promise<Row[]> {
+  const { server, edge } = await liveEdge(teardown, true);
+  const added: number[] = [];
+  for (let query = ''; added.length < 100; ) {
+    const ask = async ({ http }: Running): Promise<{ text: string; atMs: number }> => ({
+      text: await untilServed(`${http}/show/720p/index.m3u8${query}`),
+      atMs: performance.now(),
+    });
+    const [direct, proxied] = await Promise.all([ask(server), ask(edge)]);
+    added.push(proxied.atMs - direct.atMs);
+    query = new Audience().listingOf(Buffer.from(direct.text)).next;
+  }
+  const figure = percentile(added, 0.99);
+  return [
+    {
+      work: 'Delay added by the origin, ms at p99',
+      headwater: `${percentile(added, 0.5)} ms median, ${figure} ms p99`,
+      figure,
+      atMost: 150,
     },
   ];
 }

@@ -4,7 +4,7 @@ import { availableParallelism, cpus } from 'node:os';
 import { errorMessage } from '../src/base/errors.ts';
 import { Teardown } from '../src/base/teardown.ts';
 import { growth, hlsCost, memoryCost, recordingCost, relayCost } from './cost.ts';
-import { originThroughput, viewersDirect, viewersThroughOrigin } from './delivery.ts';
+import { originDelay, originThroughput, viewersDirect, viewersThroughOrigin } from './delivery.ts';
 import { failover } from './failover.ts';
 import { glassToGlass } from './glass-to-glass.ts';
 import { relayDelay } from './relay-delay.ts';
@@ -18,6 +18,7 @@ const BENCHMARKS: Record<string, (teardown: Teardown) => Promise<Row[]>> = {
   memory: memoryCost,
   growth,
   origin: originThroughput,
+  'origin-delay': originDelay,
   viewers: viewersDirect,
   'origin-viewers': viewersThroughOrigin,
   failover,

@@ -1,6 +1,6 @@
 import type { FastifyInstance } from 'fastify';
 import { reachableUrl } from '../base/reachable-url.ts';
-import { loadWebAssets } from '../base/web-assets.ts';
+import { loadWebAsset } from '../base/web-assets.ts';
 
 /** Previews and posters come from where viewers go; nothing else comes from outside. */
 function policyFor(publicUrl: string, reachedAs: string): string {
@@ -26,7 +26,7 @@ const ICON = encodeURIComponent(
 
 /** The dashboard's shell and bundles. They hold no data, so they need no token. */
 export function dashboardRoutes(app: FastifyInstance, publicUrl: () => string): void {
-  const { script, styles } = loadWebAssets('dashboard');
+  const [script, styles] = [loadWebAsset('dashboard', 'js'), loadWebAsset('dashboard', 'css')];
   app.get('/', ({ hostname }, reply) =>
     reply
       .type('text/html; charset=utf-8')

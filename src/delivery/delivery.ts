@@ -68,8 +68,7 @@ export class Delivery {
     if (!route) return notFound();
 
     const { name, path, query } = route;
-    if (name === '_assets')
-      return this.#entry.watchPage.asset(path, /\bgzip\b/.test(`${headers['accept-encoding']}`));
+    if (name === '_assets') return this.#entry.watchPage.asset(path);
     if (name === 'healthcheck' && path === undefined) {
       return isHealthy() ? content('ok\n', 'text/plain', CacheControl.never) : problem(503, 'Not ready.');
     }

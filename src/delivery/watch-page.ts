@@ -1,4 +1,4 @@
-import { loadWebAssets } from '../base/web-assets.ts';
+import { loadWebAsset } from '../base/web-assets.ts';
 import { CacheControl, content, notFound, type Reply } from './reply.ts';
 
 /** No frame-ancestors: the page is made to be embedded. */
@@ -38,12 +38,19 @@ function openingFiles(url: string, playlist: string): string[] {
 
 /** The page at `/<name>/`, and its bundles. */
 export class WatchPage {
-  readonly #assets = loadWebAssets('watch');
+  readonly #assets = {
+    script: loadWebAsset('watch', 'js'),
+    styles: loadWebAsset('watch', 'css'),
+    elements: loadWebAsset('player-elements', 'js'),
+  };
 
   /** `name` is a valid name, so it needs no escaping. */
   page(name: string, live: LiveSnapshot | undefined): Reply {
-    const { script, styles } = this.#assets;
-    const data = JSON.stringify({ name, ...live }).replaceAll('<', '\\u003c');
+    const { script, styles, elements } = this.#assets;
+    const data = JSON.stringify({ name, elementsUrl: `../_assets/${elements.file}`, ...live }).replaceAll(
+      '<',
+      '\\u003c',
+    );
     const preloads = Object.entries(live?.playlists ?? {})
       .flatMap(([url, playlist]) => openingFiles(url, playlist))
       .map((url) => `<link rel="preload" as="fetch" crossorigin href="${url}">\n`);
@@ -68,21 +75,8 @@ ${preloads.join('')}</html>
     return { ...reply, headers: { ...reply.headers, 'content-security-policy': POLICY } };
   }
 
-  asset(file: string | undefined, acceptsGzip: boolean): Reply {
+  asset(file: string | undefined): Reply {
     const asset = Object.values(this.#assets).find((candidate) => candidate.file === file);
-    if (!asset) return notFound();
-    const reply = content(
-      [acceptsGzip ? asset.gzipped : asset.bytes],
-      asset.contentType,
-      CacheControl.forever,
-    );
-    return {
-      ...reply,
-      headers: {
-        ...reply.headers,
-        vary: 'accept-encoding',
-        ...(acceptsGzip && { 'content-encoding': 'gzip' }),
-      },
-    };
+    return asset ? content([asset.bytes], asset.contentType, CacheControl.forever) : notFound();
   }
 }

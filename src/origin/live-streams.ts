@@ -1,5 +1,6 @@
 import { notLive, type Reply, unavailable } from '../delivery/reply.ts';
 import type { Owner, Owners } from './owners.ts';
+import type { Primer } from './primer.ts';
 import { allowedMs, type SharedReplies, type WholeReply } from './shared-replies.ts';
 import { type Target, unblockedKeys } from './target.ts';
 import { firstFound, type Upstream } from './upstream.ts';
@@ -14,6 +15,8 @@ const RETRY_MS = 250;
 const PAGE_TIMEOUT_MS = 2000;
 /** What is missing now may be the very next part. */
 const KEEP_MISSING_MS = 100;
+/** For fewer viewers than this, priming the cache costs more than it saves. */
+const CROWD = 8;
 const NOT_LIVE_TEXT = textOf(notLive());
 
 /** Fetches live playlists and media from whichever server has them, once for all viewers. */
@@ -22,8 +25,18 @@ export class LiveStreams {
   readonly #upstream: Upstream;
   readonly #shared: SharedReplies;
   readonly #usualTargetDuration: number;
+  readonly #primer: Primer;
+  /** How many are waiting for each blocking reload that is in progress. */
+  readonly #crowds = new Map<string, { size: number }>();
 
-  constructor(owners: Owners, upstream: Upstream, shared: SharedReplies, usualTargetDuration: number) {
+  constructor(
+    owners: Owners,
+    upstream: Upstream,
+    shared: SharedReplies,
+    primer: Primer,
+    usualTargetDuration: number,
+  ) {
+    this.#primer = primer;
     this.#owners = owners;
     this.#upstream = upstream;
     this.#shared = shared;
@@ -45,14 +58,23 @@ export class LiveStreams {
     const owner = await this.#owners.find(target.name);
     if (!owner && !this.#owners.live(target.name)) return notLive();
     const blocks = target.query.has('_HLS_msn');
-    const load = async (): Promise<Reply> => {
-      const reply = await this.#followOwner(target);
+    const key = keyUnder(owner, target.key);
+    const waiting = this.#crowds.get(key);
+    if (waiting) waiting.size++;
+    const reload = async (): Promise<Reply> => {
+      const crowd = { size: 1 };
+      this.#crowds.set(key, crowd);
+      const reply = await this.#followOwner(target).finally(() => this.#crowds.delete(key));
+      if (reply.status !== 200) return reply;
+      const part = crowd.size >= CROWD ? newestPart(reply) : undefined;
+      if (part) await this.#primer.prime(`/${target.name}/${target.path.replace('index.m3u8', part)}`);
       // Someone has now seen a newer playlist than those kept, and must not be shown an older one.
-      if (blocks && reply.status === 200)
-        for (const key of unblockedKeys(target)) this.#shared.drop(keyUnder(owner, key));
+      for (const older of unblockedKeys(target)) this.#shared.drop(keyUnder(owner, older));
       return reply;
     };
-    return this.#shared.get(keyUnder(owner, target.key), load, blocks ? allowedMs : freshMs);
+    return blocks
+      ? this.#shared.get(key, reload)
+      : this.#shared.get(key, () => this.#followOwner(target), freshMs);
   }
 
   /** A segment, part, init file, key or poster. After a handover, the last owner may still have it. */
@@ -128,4 +150,9 @@ function secondsIn(reply: Reply, tag: RegExp): number | undefined {
 /** The start of a body, which is as far as a playlist's header goes. */
 function textOf({ body }: Reply): string {
   return Array.isArray(body) ? (body[0]?.toString('latin1', 0, 4096) ?? '') : '';
+}
+
+function newestPart({ body }: Reply): string | undefined {
+  const text = Array.isArray(body) ? body.join('') : '';
+  return /^#EXT-X-PART:[^\n]*URI="([\w.-]+)"/.exec(text.slice(text.lastIndexOf('#EXT-X-PART:')))?.[1];
 }

@@ -18,6 +18,7 @@ import { countReplies } from '../metrics/reply-counts.ts';
 import { scrapeOf } from '../metrics/scrape.ts';
 import { Recordings } from '../recording/recordings.ts';
 import { startNginx } from './nginx.ts';
+import { Primer } from './primer.ts';
 import { Router } from './router.ts';
 
 /** Longer than nginx keeps an idle connection to us, so that it is the one to close it. */
@@ -75,7 +76,10 @@ export function startOrigin(settings: Settings, log: Logger): Promise<Origin> {
     );
 
     const password = randomBytes(16).toString('hex');
+    const primer = new Primer(password);
+    teardown.add(() => primer.close());
     const router = new Router({
+      primer,
       settings,
       gate,
       password,
@@ -91,6 +95,7 @@ export function startOrigin(settings: Settings, log: Logger): Promise<Origin> {
     const routerPort = await listen(server, { host: '127.0.0.1', port: 0 }, 'origin');
 
     const endpoint = await startNginx(settings, { routerPort, password, protection }, teardown, log);
+    primer.url = urlOf('http', endpoint);
     await registry.announce(() => ({
       role: 'origin',
       id: registry.id,

@@ -14,6 +14,7 @@ import type { Recordings } from '../recording/recordings.ts';
 import { Archive } from './archive.ts';
 import { LiveStreams } from './live-streams.ts';
 import { Owners } from './owners.ts';
+import type { Primer } from './primer.ts';
 import { SharedReplies } from './shared-replies.ts';
 import { type Target, targetOf } from './target.ts';
 import { firstFound, Upstream } from './upstream.ts';
@@ -32,6 +33,7 @@ export interface RouterOptions {
   readonly gate: Gate;
   /** Sent by our nginx with every request, since any local process can reach the router's port. */
   readonly password: string;
+  readonly primer: Primer;
   readonly scrape: Scrape;
   readonly onReply: (status: number) => void;
   readonly registry: Registry;
@@ -57,7 +59,13 @@ export class Router {
     this.#options = options;
     this.#upstream = upstream;
     this.#entry = new Entry(settings);
-    this.#live = new LiveStreams(new Owners(registry), upstream, shared, Math.ceil(settings.hls.segment));
+    this.#live = new LiveStreams(
+      new Owners(registry),
+      upstream,
+      shared,
+      options.primer,
+      Math.ceil(settings.hls.segment),
+    );
     this.#archive = new Archive({ bucket, ffmpeg: settings.ffmpeg, registry, upstream, shared, log });
   }
 
@@ -102,7 +110,7 @@ export class Router {
     if (!PLAIN_PATH.test(path)) return notFound();
 
     const target = targetOf({ name, path, query }, headers);
-    if (name === '_assets') return this.#asset(target, headers['accept-encoding'] === 'gzip');
+    if (name === '_assets') return this.#asset(target);
     switch (target.kind) {
       case 'page':
         return this.#page(target);
@@ -130,8 +138,8 @@ export class Router {
   }
 
   /** During an upgrade, a server's page may name the bundles of another release. */
-  async #asset(target: Target, acceptsGzip: boolean): Promise<Reply> {
-    const own = this.#entry.watchPage.asset(target.path, acceptsGzip);
+  async #asset(target: Target): Promise<Reply> {
+    const own = this.#entry.watchPage.asset(target.path);
     if (own.status === 200) return own;
     const { servers } = this.#registry;
     return this.#shared.get(target.key, () =>

@@ -1,18 +1,3 @@
-import 'media-chrome/media-controller.js';
-import 'media-chrome/media-control-bar.js';
-import 'media-chrome/media-play-button.js';
-import 'media-chrome/media-seek-backward-button.js';
-import 'media-chrome/media-mute-button.js';
-import 'media-chrome/media-volume-range.js';
-import 'media-chrome/media-time-display.js';
-import 'media-chrome/media-time-range.js';
-import 'media-chrome/media-captions-button.js';
-import 'media-chrome/media-pip-button.js';
-import 'media-chrome/media-fullscreen-button.js';
-import 'media-chrome/media-loading-indicator.js';
-import 'media-chrome/dist/menu/media-chrome-menu.js';
-import 'media-chrome/dist/menu/media-chrome-menu-item.js';
-import 'media-chrome/dist/menu/media-chrome-menu-button.js';
 import { find, setText } from './dom.ts';
 import { CONTROLS, NOTICE } from './markup.ts';
 import { renderNotice } from './notice.ts';

@@ -1,3 +1,4 @@
+import { mountControls } from './controls.ts';
 import { find } from './dom.ts';
 import { parseOptions } from './options.ts';
 import { Player } from './player.ts';
@@ -6,6 +7,7 @@ import './watch.css';
 /** Written into the page by the server. */
 interface PageData {
   readonly name: string;
+  readonly elementsUrl: string;
   readonly playlists?: Record<string, string>;
   readonly recordingId?: string;
 }
@@ -15,7 +17,12 @@ const CONTROLS_DELAY_MS = 1500;
 /** Long enough between two heavy steps for the player to fetch a part. */
 const PART_MS = 200;
 
-const { name, playlists: texts, recordingId }: PageData = JSON.parse(find('#page-data').textContent ?? '');
+const {
+  name,
+  elementsUrl,
+  playlists: texts,
+  recordingId,
+}: PageData = JSON.parse(find('#page-data').textContent ?? '');
 const options = parseOptions(location.search, console.warn);
 const video = find<HTMLVideoElement>('video');
 const player = new Player(video, options);
@@ -26,13 +33,17 @@ const [navigation] = performance.getEntriesByType('navigation') as PerformanceNa
 const isFresh = texts && navigation && navigation.type !== 'back_forward';
 player.start(isFresh ? { texts, receivedAtMs: navigation.responseStart } : undefined, recordingId);
 
-// The controls are in this bundle, but setting them up takes time that the first picture needs more.
+// Setting up the controls takes time that the first picture needs more.
 const after = (delayMs: number): Promise<void> => new Promise((resolve) => setTimeout(resolve, delayMs));
 const playing = new Promise((resolve) => video.addEventListener('playing', resolve, { once: true }));
 const giveWay = (delayMs: number): Promise<void> => after(player.playback ? delayMs : 0);
 Promise.race([playing, giveWay(CONTROLS_DELAY_MS)]).then(async () => {
   await giveWay(PART_MS);
-  const { mountControls } = await import('./controls.ts');
+  await new Promise((resolve) =>
+    document.body.append(
+      Object.assign(document.createElement('script'), { src: elementsUrl, onload: resolve }),
+    ),
+  );
   await giveWay(PART_MS);
   mountControls(player, video, options);
 });
