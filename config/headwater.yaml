@@ -97,7 +97,10 @@ ladder:
   - { height: 360, bitrate: 800k }
 
 transcode:
+  encoder: auto # auto | x264 | nvenc | qsv | vaapi | videotoolbox; hardware that fails gives way to x264
   preset: superfast # x264's: ultrafast | superfast | veryfast | faster | fast | medium
+  onDemand: false # true runs the ladder only while someone watches
+  idle: 60 # how long an on-demand ladder runs on after the last request for it
 
 hls:
   container: cmaf # cmaf | ts; ts is for old devices, and is never low-latency

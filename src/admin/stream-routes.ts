@@ -32,7 +32,11 @@ const streamSchema = z.object({
   bitrate: z.number().describe('Bits a second, over the last few seconds'),
   keyframeInterval: z.number().nullable().describe('Seconds'),
   transcoder: z
-    .object({ speed: z.number().describe('Under 1, it is falling behind'), preset: z.string() })
+    .object({
+      speed: z.number().describe('Under 1, it is falling behind'),
+      preset: z.string(),
+      encoder: z.string(),
+    })
     .nullable(),
   viewers: z.number(),
   renditions: z.array(z.string()),

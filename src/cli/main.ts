@@ -9,6 +9,7 @@ import { configCommand } from './config.ts';
 import { keysCommand } from './keys.ts';
 import { originCommand } from './origin.ts';
 import { proxyCommand } from './proxy.ts';
+import { qualityCommand } from './quality.ts';
 import { recordingsCommand } from './recordings.ts';
 import { serveCommand } from './serve.ts';
 import { tokenCommand } from './token.ts';
@@ -22,6 +23,7 @@ for (const command of [
   tokenCommand,
   recordingsCommand,
   checkCommand,
+  qualityCommand,
   configCommand,
 ])
   program.addCommand(command());

@@ -130,7 +130,10 @@ export const settingsSchema = z
     }),
     ladder,
     transcode: section({
+      encoder: z.enum(['auto', 'x264', 'nvenc', 'qsv', 'vaapi', 'videotoolbox']).default('auto'),
       preset: z.enum(['ultrafast', 'superfast', 'veryfast', 'faster', 'fast', 'medium']).default('superfast'),
+      onDemand: toggle.default(false),
+      idle: seconds(1, 86_400).default(60),
     }),
     hls: section({
       container: z.enum(['cmaf', 'ts']).default('cmaf'),

@@ -83,9 +83,10 @@ export class Delivery {
       return this.#entry.answer({ name, path, query }, headers, showOf(name));
     if (path.startsWith('vod')) return this.#recorded.answer(name, path, query, headers.range);
 
-    const packager = showOf(name)?.packager;
-    if (!packager) return notLive();
+    const show = showOf(name);
+    if (!show) return notLive();
     const [rendition = '', file = '', ...deeper] = path.split('/');
-    return deeper.length > 0 ? notFound() : renditionReply(packager, rendition, file, query);
+    show.demand(rendition);
+    return deeper.length > 0 ? notFound() : renditionReply(show.packager, rendition, file, query);
   }
 }

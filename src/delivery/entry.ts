@@ -20,6 +20,8 @@ const START_POLL_MS = 25;
 export interface Show {
   readonly packager: Packager;
   readonly recordingId: string | undefined;
+  /** A viewer wants this rendition, or with none named, the choice of them all. */
+  demand(rendition?: string): void;
 }
 
 /** Where a viewer comes in: the watch page and the multivariant playlist, which both depend on the device. */
@@ -38,6 +40,7 @@ export class Entry {
   ): Promise<Reply> {
     const [device, ceiling] = [deviceOf(headers), ceilingOf(query)];
     if (!ceiling) return problem(400, 'maxHeight must be like 720, and maxBitrate like 2500000 or 2500k.');
+    show?.demand();
     const reply =
       path === '' ? this.#page(name, show, device, ceiling) : await this.#multivariant(show, device, ceiling);
     return withHeaders(reply, {

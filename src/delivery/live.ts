@@ -15,9 +15,12 @@ export async function renditionReply(
   query: URLSearchParams,
 ): Promise<Reply> {
   const playlist = packager.playlist(rendition);
-  if (!playlist) return notFound();
+  if (!playlist) return packager.hasWithdrawn(rendition) ? withdrawn() : notFound();
   return file === 'index.m3u8' ? playlistReply(packager, playlist, query) : mediaReply(playlist, file);
 }
+
+/** Players take this as their cue to change rendition. An origin would hold a 404 back, and try again. */
+const withdrawn = (): Reply => problem(410, 'This rendition is not being made just now.');
 
 const holdMs = ({ rules }: MediaPlaylist): number => HOLD_TARGET_DURATIONS * rules.targetDuration * 1000;
 
@@ -42,6 +45,7 @@ async function playlistReply(
   if (!(await waitOn(playlist, isMet, holdMs(playlist))) && !playlist.ended) {
     return problem(503, 'The playlist has not reached that point.', { 'retry-after': '1' });
   }
+  if (playlist.ended && packager.playlist(playlist.name) !== playlist) return withdrawn();
   const wantsDelta = ['YES', 'v2'].includes(query.get('_HLS_skip') ?? '') && !playlist.ended;
   const body = playlist.render({ delta: wantsDelta, leadIn: query.has('lead') }, () => packager.playlists());
   // An answer that was waited for stays right for its URL; one from an ended show may not, if the name returns.

@@ -99,6 +99,13 @@ export class MediaPlaylist {
     this.publish();
   }
 
+  /** Lets go of every segment, and of the requests that wait for more. */
+  discard(): void {
+    for (const segment of [...this.#expired.splice(0), ...this.#listed.splice(0)]) this.store.drop(segment);
+    this.open = undefined;
+    this.end();
+  }
+
   /** Calls `watcher` after each change, until the returned function is called. */
   watch(watcher: () => void): () => void {
     this.#watchers.add(watcher);

@@ -7,7 +7,7 @@ import { AUDIO_RENDITION, type Presentation } from './multivariant.ts';
 import { present, type Rendition } from './presentation.ts';
 import { LEAD_IN_SEGMENTS } from './render-media-playlist.ts';
 import type { SegmentStore } from './segment.ts';
-import { type Numbering, SegmentPlan } from './segment-plan.ts';
+import { type Numbering, type PlannedSegment, SegmentPlan } from './segment-plan.ts';
 import type { Track } from './track.ts';
 import { TsTrack } from './ts-track.ts';
 
@@ -41,6 +41,10 @@ export class Packager {
   readonly #renditions = new Map<string, Rendition>();
   /** Sound waits here until the picture has decided which segment it falls in. */
   readonly #earlySound: AudioPacket[] = [];
+  /** MPEG-TS only: the sound since the previous segment began, for a rung that starts late. */
+  #recentSound: AudioPacket[] = [];
+  readonly #withdrawals = new Map<string, number>();
+  #previous: PlannedSegment | undefined;
   #source: Track | undefined;
   #audio: AudioFormat | undefined;
   /** Fixed by the first packet. */
@@ -84,6 +88,7 @@ export class Packager {
 
   /** Gives whether the picture starts a segment, where every rung needs a keyframe. */
   writeVideo(rendition: string, packet: VideoPacket, nowMs: number): boolean {
+    const before = this.#plan.current;
     const startsSegment = this.#plan.addVideo(packet, nowMs);
     // MPEG-TS has no place for AV1, which leaves its rungs.
     if (this.#options.container === 'cmaf' || packet.format.codec !== 'av1')
@@ -91,7 +96,7 @@ export class Packager {
     this.#captions ||= hasCaptions(packet);
     this.#source?.write(packet);
     this.#releaseSound(this.#plan.settledMs);
-    if (startsSegment) this.#keepUp(nowMs);
+    if (startsSegment) this.#leave(before, nowMs);
     return startsSegment;
   }
 
@@ -101,12 +106,31 @@ export class Packager {
     this.#plan.addAudio(packet, !this.#options.source.hasVideo, nowMs);
     this.#earlySound.push(packet);
     this.#releaseSound(this.#plan.settledMs);
-    if (this.#plan.current !== before) this.#keepUp(nowMs);
+    if (this.#plan.current !== before) this.#leave(before, nowMs);
   }
 
-  /** Call once the source's first picture is written, and before the rung's. */
-  addRung(rendition: string, bitrateCap: number): void {
-    this.#addTrack(rendition, bitrateCap);
+  /**
+   * Makes these the rungs, once the source's first picture is written. A new one begins with the current
+   * segment, or with the one before if its pictures will reach that far back.
+   */
+  setRungs(rungs: readonly { name: string; bitrate: number }[], fromMs: number): void {
+    for (const [name, { track, bitrateCap }] of this.#renditions) {
+      if (bitrateCap === undefined || rungs.some((rung) => rung.name === name)) continue;
+      this.#renditions.delete(name);
+      this.#withdrawals.set(name, (this.#withdrawals.get(name) ?? 0) + 1);
+      track.playlist.discard();
+    }
+    const first = this.#previous && this.#previous.startMs >= fromMs ? this.#previous : this.#plan.current;
+    for (const { name, bitrate } of rungs) {
+      if (!first || this.#renditions.has(name)) continue;
+      const track = this.#addTrack(name, bitrate, first);
+      for (const packet of this.#recentSound) if (packet.dts >= first.startMs) track?.write(packet);
+    }
+  }
+
+  /** Whether a rung has ever been taken away. */
+  hasWithdrawn(rendition: string): boolean {
+    return this.#withdrawals.has(rendition);
   }
 
   writeRung(rendition: string, packet: VideoPacket): void {
@@ -146,23 +170,29 @@ export class Packager {
       if (!this.#renditions.has(AUDIO_RENDITION) && (container === 'cmaf' || !source.hasVideo))
         this.#addTrack(AUDIO_RENDITION, undefined);
       if (container === 'cmaf') this.#renditions.get(AUDIO_RENDITION)?.track.write(next);
-      else for (const { track } of this.#renditions.values()) track.write(next);
+      else {
+        this.#recentSound.push(next);
+        for (const { track } of this.#renditions.values()) track.write(next);
+      }
     }
   }
 
-  #keepUp(nowMs: number): void {
+  #leave(segment: PlannedSegment | undefined, nowMs: number): void {
+    this.#previous = segment;
+    this.#recentSound = this.#recentSound.filter(({ dts }) => dts >= (segment?.startMs ?? 0));
     for (const { track } of this.#renditions.values()) track.keepUp(nowMs);
   }
 
-  #addTrack(name: string, bitrateCap: number | undefined): Track | undefined {
+  #addTrack(name: string, bitrateCap: number | undefined, first = this.#plan.current): Track | undefined {
     const { broadcastId, container, encrypts, partMs, windowMs, source } = this.#options;
-    if (!this.#plan.current) return undefined;
+    if (!first) return undefined;
     const frameMs = Math.min(1000 / (source.frameRate ?? Infinity), 1000);
     this.partTargetMs ??= partMs && Math.round(Math.max(partMs, frameMs) * PART_TARGET_MARGIN);
     const playlist = new MediaPlaylist(
       name,
       {
-        broadcastId,
+        // A rung that returns has new init segments and keys, which must not take the old ones' URLs.
+        broadcastId: `${broadcastId}${this.#withdrawals.get(name) ?? ''}`,
         targetDuration: this.targetDuration,
         container,
         partTargetMs: container === 'ts' ? 0 : this.partTargetMs,
@@ -176,8 +206,8 @@ export class Packager {
     );
     const track =
       container === 'cmaf'
-        ? new CmafTrack(playlist, this.#plan.current)
-        : new TsTrack(playlist, this.#plan.current, name === AUDIO_RENDITION ? 'audio' : 'video', encrypts);
+        ? new CmafTrack(playlist, first)
+        : new TsTrack(playlist, first, name === AUDIO_RENDITION ? 'audio' : 'video', encrypts);
     this.#renditions.set(name, { track, bitrateCap });
     return track;
   }

@@ -43,6 +43,8 @@ export function present(renditions: ReadonlyMap<string, Rendition>, source: Sour
       independent: track !== source.track || source.isIndependent,
     });
   }
+  // A rung that has returned is last in the map.
+  variants.sort((a, b) => (b.picture?.height ?? 0) - (a.picture?.height ?? 0));
   const separateAudio =
     variants.length > 0 && separateSound && source.audio ? { channels: source.audio.channels } : undefined;
   if (variants.length === 0 && sound?.bitrates.peak) {

@@ -30,7 +30,7 @@ export class RelayVideo {
     const shared = this.#renditions.rungs.find((rung) => this.#fits(rung, need, height));
     if (shared) return this.#renditions.subscribe(shared.name, onPacket);
 
-    const { ffmpeg, settings, log } = this.#services;
+    const { ffmpeg, encoder, settings, log } = this.#services;
     const rung = {
       name: `${height}p`,
       height,
@@ -40,9 +40,11 @@ export class RelayVideo {
     };
     const transcoder = new VideoTranscoder({
       ffmpeg,
+      encoder,
       rungs: [rung],
       preset: settings.transcode.preset,
       frameRate: () => this.#broadcast.frameRate,
+      mustKeep: () => true,
       onPacket: (_, packet) => onPacket(packet),
       log,
     });

@@ -8,6 +8,12 @@ import { VideoTranscoder } from '../transcode/video-transcoder.ts';
 import type { Checkpoint } from './checkpoint.ts';
 import type { Services } from './services.ts';
 
+interface Subscriber {
+  readonly rung: string;
+  readonly fromMs: number;
+  readonly onPacket: (packet: VideoPacket) => void;
+}
+
 /** Turns a broadcast's programme into HLS: the source straight to the packager, and through the ladder. */
 export class Renditions {
   readonly packager: Packager;
@@ -19,7 +25,10 @@ export class Renditions {
   sourceName: string | undefined;
   #transcoder: VideoTranscoder | undefined;
   #hasPicture = false;
-  readonly #subscribers = new Set<{ rung: string; onPacket: (packet: VideoPacket) => void }>();
+  #isFinished = false;
+  #latestMs = -Infinity;
+  #demandedAtMs = -Infinity;
+  readonly #subscribers = new Set<Subscriber>();
 
   constructor(
     broadcast: Broadcast,
@@ -51,7 +60,7 @@ export class Renditions {
     });
   }
 
-  get transcoder(): { speed: number; preset: string } | null {
+  get transcoder(): NonNullable<VideoTranscoder['status']> | null {
     return this.#transcoder?.status ?? null;
   }
 
@@ -72,34 +81,64 @@ export class Renditions {
     const startsSegment = this.packager.writeVideo(this.sourceName, packet, dateMs);
     if (!this.#hasPicture) this.#startLadder(this.rungs);
     this.#hasPicture = true;
+    this.#latestMs = packet.dts;
     this.#transcoder?.write(packet, startsSegment);
+    this.#followDemand();
+  }
+
+  /** A viewer wants this rendition, or with none named, the choice of them all. */
+  demand(rendition?: string): void {
+    if (!this.#services.settings.transcode.onDemand) return;
+    if (rendition !== undefined && !this.rungs.some(({ name }) => name === rendition)) return;
+    this.#demandedAtMs = performance.now();
+    this.#followDemand();
   }
 
   /** Shares a rung's pictures until the returned function is called. */
   subscribe(rung: string, onPacket: (packet: VideoPacket) => void): () => void {
-    const subscriber = { rung, onPacket };
+    // What a waking ladder replays for viewers is too old for a destination.
+    const subscriber = { rung, onPacket, fromMs: this.transcoder ? -Infinity : this.#latestMs };
     this.#subscribers.add(subscriber);
     return () => this.#subscribers.delete(subscriber);
   }
 
   async finish({ endsPlaylists }: { endsPlaylists: boolean }): Promise<void> {
+    this.#isFinished = true;
     await this.#transcoder?.finish();
     if (endsPlaylists) this.packager.end();
   }
 
+  #followDemand(): void {
+    if (!this.#transcoder || this.#isFinished) return;
+    const { onDemand, idle } = this.#services.settings.transcode;
+    if (!onDemand || this.#subscribers.size > 0 || performance.now() - this.#demandedAtMs < idle * 1000)
+      this.#transcoder.resume();
+    else this.#transcoder.pause();
+  }
+
+  /** A destination has no other rendition to turn to, and nor has a player that knows only H.264. */
+  #mustKeep(rung: string): boolean {
+    const isLastH264 = this.#broadcast.video?.codec !== 'h264' && rung === this.rungs.at(-1)?.name;
+    return isLastH264 || [...this.#subscribers].some((subscriber) => subscriber.rung === rung);
+  }
+
   #startLadder(rungs: readonly NamedRung[]): void {
-    const { settings, ffmpeg, log } = this.#services;
+    const { settings, ffmpeg, encoder, log } = this.#services;
 
     if (rungs.length === 0) return;
-    for (const { name, bitrate } of rungs) this.packager.addRung(name, bitrate);
     this.#transcoder = new VideoTranscoder({
       ffmpeg,
+      encoder,
       rungs,
       preset: settings.transcode.preset,
       frameRate: () => this.#broadcast.frameRate,
+      startsPaused: true,
+      mustKeep: (rung) => this.#mustKeep(rung),
+      onRungs: (made, fromMs) => this.packager.setRungs(made, fromMs),
       onPacket: (rung, packet) => {
         this.packager.writeRung(rung, packet);
-        for (const subscriber of this.#subscribers) if (subscriber.rung === rung) subscriber.onPacket(packet);
+        for (const subscriber of this.#subscribers)
+          if (subscriber.rung === rung && packet.dts >= subscriber.fromMs) subscriber.onPacket(packet);
       },
       log,
     });

@@ -6,6 +6,7 @@ import type { Settings } from '../config/schema.ts';
 import { BufferPool } from '../delivery/buffer-pool.ts';
 import { Recordings, type RecordingsOptions } from '../recording/recordings.ts';
 import { Dialler } from '../relay/dialler.ts';
+import { EncoderChoice } from '../transcode/encoder-choice.ts';
 import { Ffmpeg } from '../transcode/ffmpeg.ts';
 import { ReelCache } from '../transcode/reel-cache.ts';
 import type { ServerEvents } from './events.ts';
@@ -14,6 +15,7 @@ import type { ServerEvents } from './events.ts';
 export interface Services {
   readonly settings: Settings;
   readonly ffmpeg: Ffmpeg;
+  readonly encoder: EncoderChoice;
   readonly dialler: Dialler;
   readonly pool: BufferPool;
   /** Three queues, so that a card never waits behind a filler video, nor that behind a film. */
@@ -60,9 +62,13 @@ export async function openServices(
     fillers: reelCache('fillers', 2 ** 31),
     files: reelCache('files', files.cacheSize),
   };
+  const encoder = new EncoderChoice(ffmpeg, settings.transcode.encoder, log);
+  // Without a ladder, the trial waits until a destination needs an encode of its own.
+  if (settings.ladder.length > 0) void encoder.settle();
   return {
     settings,
     ffmpeg,
+    encoder,
     dialler,
     reels,
     recordings,

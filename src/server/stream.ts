@@ -98,6 +98,10 @@ export class Stream implements StreamControl {
     return this.#renditions.packager;
   }
 
+  demand(rendition?: string): void {
+    this.#renditions.demand(rendition);
+  }
+
   get checkpoint(): Checkpoint {
     const isUnfinished = this.broadcast.state !== 'ended' || this.#isAbandoned;
     const { packager, sourceName, rungs } = this.#renditions;

@@ -28,7 +28,7 @@ export class Take {
   #format: VideoFormat | undefined;
   #frameRate: number | undefined;
 
-  constructor(name: string, broadcast: Broadcast, { settings, recordings, ffmpeg, log }: Services) {
+  constructor(name: string, broadcast: Broadcast, { settings, recordings, ffmpeg, encoder, log }: Services) {
     const { video } = broadcast;
     const rungs = video && settings.record.renditions === 'all' ? planLadder(settings.ladder, video) : [];
     const names = rungs.map((rung) => rung.name);
@@ -41,6 +41,7 @@ export class Take {
     if (rungs.length === 0) return;
     this.#transcoder = new VideoTranscoder({
       ffmpeg,
+      encoder,
       rungs,
       preset: settings.transcode.preset,
       frameRate: () => this.#frameRate,

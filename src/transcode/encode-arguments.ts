@@ -1,6 +1,7 @@
 import { pickedRate } from '../media/frame-rate.ts';
 import { TICKS_PER_MS } from '../media/matroska.ts';
 import type { VideoFormat } from '../media/packet.ts';
+import { ENCODERS, type EncoderName, type Preset } from './encoders.ts';
 import { type Ffmpeg, LIVE_FLV_OUTPUT, LIVE_INPUT, outputPipe } from './ffmpeg.ts';
 import { type Rung, scaledSize } from './ladder.ts';
 
@@ -20,36 +21,40 @@ export interface Encoding {
   readonly frameRate: number;
   /** Largest first: each is scaled from the one before. */
   readonly rungs: readonly Rung[];
-  readonly preset: string;
+  readonly encoder: EncoderName;
+  readonly preset: Preset;
 }
 
 /** One decode, a cascade of scalers, and one H.264 encode and pipe for each rung. */
-export function encodeArguments(ffmpeg: Ffmpeg, { source, frameRate, rungs, preset }: Encoding): string[] {
+export function encodeArguments(
+  ffmpeg: Ffmpeg,
+  { source, frameRate, rungs, encoder, preset }: Encoding,
+): string[] {
+  const { codec, setUp = [], handOver, options } = ENCODERS[encoder];
   const cascade = rungs.map((rung, index) => {
     const { width, height } = scaledSize(source, rung.height);
     const from = index === 0 ? '[0:v]' : `[under${index - 1}]`;
-    const to = index === rungs.length - 1 ? `[rung${index}]` : `,split[rung${index}][under${index}]`;
+    const fork = index === rungs.length - 1 ? ',' : `,split[own${index}][under${index}];[own${index}]`;
     // Frames are picked, not resampled, so that each keeps its timestamp.
     const pick = rung.frameRate
       ? `select='isnan(prev_selected_t)+gte(t-prev_selected_t,${0.9 / rung.frameRate})',`
       : '';
-    return `${from}${pick}scale=${width}:${height},setsar=1,format=yuv420p${to}`;
+    return `${from}${pick}scale=${width}:${height},setsar=1,format=yuv420p${fork}${handOver}[rung${index}]`;
   });
   return [
-    ...[...LIVE_INPUT, '-f', 'matroska', '-i', 'pipe:0'],
+    ...[...setUp, ...LIVE_INPUT, '-f', 'matroska', '-i', 'pipe:0'],
     // A damaged picture is no reason to give up on the rest.
     ...['-max_error_rate', '1', '-filter_complex_threads', '1', '-filter_complex', cascade.join(';')],
     ...rungs.flatMap(({ bitrate, frameRate: limit, keyframeInterval }, index) => [
       ...['-map', `[rung${index}]`, ...ffmpeg.keepFrameTiming, '-enc_time_base', `1:${1000 * TICKS_PER_MS}`],
-      ...['-c:v', 'libx264', '-preset', preset, '-tune', 'zerolatency'],
-      // Platforms judge a stream's health by a steady bitrate; viewers are better served by a steady quality.
-      ...(keyframeInterval ? ['-b:v', `${bitrate}`] : ['-crf', '21']),
-      ...['-maxrate', `${bitrate}`, '-bufsize', `${bitrate}`],
-      ...[
-        '-x264-params',
-        `keyint=infinite:scenecut=0:fps=${Math.round(pickedRate(frameRate, limit) * 1000)}/1000`,
-      ],
-      ...['-forced-idr', '1', '-force_key_frames', keyframeInterval ? every(keyframeInterval) : ON_MARK],
+      ...['-c:v', codec, '-maxrate', `${bitrate}`, '-bufsize', `${bitrate}`],
+      ...options({
+        preset,
+        bitrate,
+        frameRate: pickedRate(frameRate, limit),
+        isSteady: !!keyframeInterval,
+      }).split(' '),
+      ...['-force_key_frames', keyframeInterval ? every(keyframeInterval) : ON_MARK],
       ...[...LIVE_FLV_OUTPUT, outputPipe(index)],
     ]),
   ];

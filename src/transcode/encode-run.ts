@@ -23,9 +23,15 @@ export class EncodeRun {
   readonly #inFlight: InFlight[];
   #originMs: number | undefined;
 
-  constructor(ffmpeg: Ffmpeg, encoding: Encoding, onPacket: (rung: number, packet: VideoPacket) => void) {
+  constructor(
+    ffmpeg: Ffmpeg,
+    encoding: Encoding,
+    onPacket: (rung: number, packet: VideoPacket) => void,
+    onReport?: (text: string) => void,
+  ) {
     this.encoding = encoding;
-    this.process = ffmpeg.run(encodeArguments(ffmpeg, encoding), encoding.rungs.length);
+    this.process = ffmpeg.run(encodeArguments(ffmpeg, encoding), encoding.rungs.length, onReport);
+    this.process.lowerPriority();
     this.process.write(matroskaVideoHeader(encoding.source, encoding.frameRate));
     this.#inFlight = encoding.rungs.map((_, rung) => {
       const inFlight: InFlight = { dts: [], pts: [] };

@@ -1,10 +1,12 @@
 import { execFile, spawn } from 'node:child_process';
+import { getPriority, setPriority } from 'node:os';
 import type { Readable } from 'node:stream';
 import { promisify } from 'node:util';
 import { SetupError } from '../base/errors.ts';
 
 const FIRST_OUTPUT_FD = 3;
 const STDERR_TAIL_CHARS = 600;
+const NICENESS = { step: 5, max: 19 };
 
 /** The URL of the nth output pipe, for an ffmpeg command line. */
 export const outputPipe = (index: number): string => `pipe:${FIRST_OUTPUT_FD + index}`;
@@ -28,8 +30,10 @@ export interface FfmpegRun {
   readonly exited: Promise<string | undefined>;
   write(bytes: Buffer): void;
   /** Closes the input, and kills ffmpeg if it has not finished within `graceMs`. */
-  finish(graceMs: number): Promise<unknown>;
+  finish(graceMs: number): Promise<string | undefined>;
   kill(): void;
+  /** Lets the server go first whenever both want the processor. */
+  lowerPriority(): void;
 }
 
 /**
@@ -50,13 +54,13 @@ export class Ffmpeg {
   }
 
   static async open(path: string): Promise<Ffmpeg> {
-    const ask = async (...args: string[]): Promise<string> =>
-      (await promisify(execFile)(path, ['-hide_banner', ...args], { timeout: 30_000 })).stdout;
-    const [help, encoders] = await Promise.all([ask('-h', 'long'), ask('-encoders')]).catch(() => {
-      throw new SetupError(
-        `ffmpeg could not be run as "${path}": install it (apt install ffmpeg, or brew install ffmpeg) or pass --ffmpeg PATH.`,
-      );
-    });
+    const [help, encoders] = await Promise.all([ask(path, '-h', 'long'), ask(path, '-encoders')]).catch(
+      () => {
+        throw new SetupError(
+          `ffmpeg could not be run as "${path}": install it (apt install ffmpeg, or brew install ffmpeg) or pass --ffmpeg PATH.`,
+        );
+      },
+    );
     const ffmpeg = new Ffmpeg(path, help, encoders);
     if (!ffmpeg.hasEncoder('libx264')) {
       throw new SetupError(
@@ -70,8 +74,14 @@ export class Ffmpeg {
     return this.#encoders.includes(` ${name} `);
   }
 
-  run(args: readonly string[], outputCount = 1): FfmpegRun {
-    const child = spawn(this.path, ['-hide_banner', '-nostdin', '-nostats', '-loglevel', 'error', ...args], {
+  hasFilter(name: string): Promise<boolean> {
+    return ask(this.path, '-filters').then((filters) => filters.includes(` ${name} `));
+  }
+
+  /** With `onReport`, ffmpeg says all that it measures, its own CPU time included, and not only its errors. */
+  run(args: readonly string[], outputCount = 1, onReport?: (text: string) => void): FfmpegRun {
+    const logging = onReport ? ['-loglevel', 'info', '-benchmark'] : ['-loglevel', 'error'];
+    const child = spawn(this.path, ['-hide_banner', '-nostdin', '-nostats', ...logging, ...args], {
       stdio: ['pipe', 'ignore', 'pipe', ...Array<'pipe'>(outputCount).fill('pipe')],
       // Ctrl-C goes to the whole process group; ffmpeg must outlast it to hand over the last frames.
       detached: true,
@@ -83,6 +93,7 @@ export class Ffmpeg {
     let stderr = '';
     child.stderr?.on('data', (text: Buffer) => {
       stderr = (stderr + text).slice(-STDERR_TAIL_CHARS);
+      onReport?.(`${text}`);
     });
     // A broken pipe only foretells the exit, which is what gets reported.
     for (const pipe of child.stdio ?? []) pipe?.on('error', () => {});
@@ -101,6 +112,13 @@ export class Ffmpeg {
       },
       write: (bytes) => void child.stdin?.write(bytes),
       kill: () => void child.kill('SIGKILL'),
+      lowerPriority: () => {
+        try {
+          if (child.pid) setPriority(child.pid, Math.min(getPriority() + NICENESS.step, NICENESS.max));
+        } catch {
+          // It has gone already, or a sandbox forbids this; neither is a reason not to encode.
+        }
+      },
       finish: (graceMs) => {
         child.stdin?.end();
         const timer = setTimeout(() => child.kill('SIGKILL'), graceMs);
@@ -108,4 +126,8 @@ export class Ffmpeg {
       },
     };
   }
+}
+
+async function ask(path: string, ...args: string[]): Promise<string> {
+  return (await promisify(execFile)(path, ['-hide_banner', ...args], { timeout: 30_000 })).stdout;
 }
