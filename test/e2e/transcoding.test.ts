@@ -28,11 +28,16 @@ async function hlsJsOn(server, height) {
     const video = Object.assign(document.createElement('video'), { muted: true, autoplay: true });
     const hls = new Hls({ autoStartLoad: false, testBandwidth: false });
     Object.assign(window, { hls, errors: [] });
-    hls.on(Hls.Events.ERROR, (_, { fatal, response }) => errors.push({ fatal, status: response?.code }));
+    hls.on(Hls.Events.ERROR, (_, { details, fatal, response }) =>
+      errors.push({ details, fatal, status: response?.code }),
+    );
     hls.attachMedia(document.body.appendChild(video));
     hls.loadSource('/show/live.m3u8');
     await new Promise((resolve) => hls.once(Hls.Events.MANIFEST_PARSED, resolve));
-    hls.startLevel = hls.autoLevelCapping = hls.levels.findIndex((level) => level.height === wanted);
+    hls.startLevel =
+      hls.nextAutoLevel =
+      hls.autoLevelCapping =
+        hls.levels.findIndex((level) => level.height === wanted);
   }, height);
   return page;
 }
@@ -73,7 +78,8 @@ test('when 1080p60 is too much, the preset and then the top rung give way, and n
   await page.evaluate(() => hls.startLoad());
   await untilPlaying(page, ({ videoHeight }) => videoHeight > 0 && videoHeight !== 720);
   const errors = await page.evaluate(() => window.errors);
-  expect([errors[0].status, errors.filter(({ fatal }) => fatal)]).toEqual([410, []]);
+  expect(errors).toContainEqual({ details: 'levelLoadError', fatal: false, status: 410 });
+  expect(errors.filter(({ fatal }) => fatal)).toEqual([]);
   expect([...stopped].filter(isAlive)).toEqual([]);
   await page.close();
 
