@@ -3,7 +3,7 @@ import { TICKS_PER_MS } from '../media/matroska.ts';
 import type { VideoFormat } from '../media/packet.ts';
 import { ENCODERS, type EncoderName, type Preset } from './encoders.ts';
 import { type Ffmpeg, LIVE_FLV_OUTPUT, LIVE_INPUT, outputPipe } from './ffmpeg.ts';
-import { type Rung, scaledSize } from './ladder.ts';
+import { type Rung, type Size, scaledSize } from './ladder.ts';
 
 /**
  * ffmpeg cannot be told, while it runs, to make the next frame a keyframe. So the order travels in
@@ -15,6 +15,8 @@ const ON_MARK = `expr:if(isnan(prev_forced_t),1,gte(mod((t-prev_forced_t)*${1000
 
 const every = (seconds: number): string =>
   `expr:if(isnan(prev_forced_t),1,gte(t-prev_forced_t,${seconds - 0.005}))`;
+
+const area = ({ width, height }: Size): number => width * height;
 
 export interface Encoding {
   readonly source: VideoFormat;
@@ -45,11 +47,12 @@ export function encodeArguments(
     ...[...setUp, ...LIVE_INPUT, '-f', 'matroska', '-i', 'pipe:0'],
     // A damaged picture is no reason to give up on the rest.
     ...['-max_error_rate', '1', '-filter_complex_threads', '1', '-filter_complex', cascade.join(';')],
-    ...rungs.flatMap(({ bitrate, frameRate: limit, keyframeInterval }, index) => [
+    ...rungs.flatMap(({ height, bitrate, frameRate: limit, keyframeInterval }, index) => [
       ...['-map', `[rung${index}]`, ...ffmpeg.keepFrameTiming, '-enc_time_base', `1:${1000 * TICKS_PER_MS}`],
       ...['-c:v', codec, '-maxrate', `${bitrate}`, '-bufsize', `${bitrate}`],
       ...options({
         preset,
+        pixels: area(scaledSize(source, height)),
         bitrate,
         frameRate: pickedRate(frameRate, limit),
         isSteady: !!keyframeInterval,

@@ -1,3 +1,4 @@
+import { availableParallelism } from 'node:os';
 import type { Settings } from '../config/schema.ts';
 
 export type Preset = Settings['transcode']['preset'];
@@ -5,6 +6,7 @@ export type EncoderName = Exclude<Settings['transcode']['encoder'], 'auto'>;
 
 export interface EncoderTarget {
   readonly preset: Preset;
+  readonly pixels: number;
   readonly bitrate: number;
   readonly frameRate: number;
   /** Platforms judge a stream's health by a steady bitrate; viewers are better served by a steady quality. */
@@ -23,15 +25,18 @@ export interface Encoder {
 
 /** Hardware has no "never", and this is the most that all of it takes. */
 const LONGEST_GOP = 32_767;
+/** Each thread is a slice, which costs bits, so x264 gets no more than a slow core needs. */
+const PIXEL_RATE_PER_THREAD = 8_000_000;
+/** Above this, searching inside macroblocks costs much and shows little. */
+const SMALL_PICTURE_PIXELS = 640 * 480;
 
 export const ENCODERS: Record<EncoderName, Encoder> = {
   x264: {
     codec: 'libx264',
     handOver: 'format=yuv420p',
-    options: ({ preset, bitrate, frameRate, isSteady }) =>
-      `-preset ${preset} -tune zerolatency ${isSteady ? `-b:v ${bitrate}` : '-crf 21'} -forced-idr 1 ` +
-      // 8x8dct keeps every preset in the High profile, which players were promised in CODECS.
-      `-x264-params keyint=infinite:scenecut=0:8x8dct=1:fps=${Math.round(frameRate * 1000)}/1000`,
+    options: (target) =>
+      `-preset ${target.preset} -tune zerolatency ${target.isSteady ? `-b:v ${target.bitrate}` : '-crf 21'} ` +
+      `-forced-idr 1 -x264-params ${x264Parameters(target).join(':')}`,
   },
   nvenc: {
     codec: 'h264_nvenc',
@@ -56,6 +61,22 @@ export const ENCODERS: Record<EncoderName, Encoder> = {
     options: ({ bitrate }) => `-realtime 1 -allow_sw 0 ${onHardware(bitrate)}`,
   },
 };
+
+function x264Parameters({ preset, pixels, frameRate }: EncoderTarget): string[] {
+  const threads = Math.min(Math.ceil((pixels * frameRate) / PIXEL_RATE_PER_THREAD), availableParallelism());
+  const savings = [
+    'weightp=0',
+    'psy=0',
+    'aq-mode=2',
+    ...(pixels > SMALL_PICTURE_PIXELS ? ['partitions=none'] : []),
+  ];
+  return [
+    ...['keyint=infinite', 'scenecut=0', `fps=${Math.round(frameRate * 1000)}/1000`, `threads=${threads}`],
+    // Keeps every preset in the High profile, which players were promised in CODECS.
+    '8x8dct=1',
+    ...(preset === 'superfast' ? savings : []),
+  ];
+}
 
 function onHardware(bitrate: number): string {
   return `-profile:v high -bf 0 -g ${LONGEST_GOP} -b:v ${bitrate}`;

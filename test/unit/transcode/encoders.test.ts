@@ -49,7 +49,7 @@ test('ffmpeg knows every option that its hardware encoders are given', async () 
   const built = Object.values(ENCODERS).filter(({ codec }) => ffmpeg.hasEncoder(codec));
   for (const { codec, options } of built) {
     const { stdout } = await run('ffmpeg', ['-hide_banner', '-h', `encoder=${codec}`]);
-    const own = options({ preset: 'superfast', frameRate: 30, bitrate: 1 })
+    const own = options({ preset: 'superfast', frameRate: 30, bitrate: 1, pixels: 1 })
       .split(' ')
       .filter((word) => /^-(?!(bf|g|b:v|profile:v)$)/.test(word));
     for (const option of own) expect(stdout, codec).toContain(` ${option} `);
