@@ -85,6 +85,8 @@ async function mediaReply(playlist: MediaPlaylist, file: string): Promise<Reply>
   if (part !== undefined && part > segment.parts.length) return notFound();
   if (!(await waitOn(playlist, isWhole, holdMs(playlist))))
     return problem(503, 'That is not ready yet.', { 'retry-after': '1' });
+  // Its rung may have been shed meanwhile, which leaves it unfinished.
+  if (playlist.segment(segment.sequence) !== segment) return notFound();
   return found(
     await playlist.store.read(
       segment,

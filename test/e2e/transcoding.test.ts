@@ -20,25 +20,27 @@ const segmentsOf = async (server, rendition) =>
     ({ duration }) => duration,
   );
 
-/** Plain hls.js that has read live.m3u8 and chosen a rendition, but has yet to load it. */
-async function hlsJsOn(server, height) {
+/** Plain hls.js, starting on 720p from a live.m3u8 that still lists it. */
+async function hlsJsOn720p(server) {
+  const listed = await server.text('/show/live.m3u8');
+  const variant = /#EXT-X-STREAM-INF.*\n1080p.*\n/.exec(listed)[0];
+  const body = listed + variant.replace('1920x1080', '1280x720').replace('1080p', '720p');
   const page = await openPage(`${server.http}/healthcheck`, { bypassCSP: true });
+  await page.route('**/live.m3u8', (route) => route.fulfill({ body }));
   await page.addScriptTag({ path: createRequire(import.meta.url).resolve('hls.js') });
-  await page.evaluate(async (wanted) => {
+  await page.evaluate(async () => {
     const video = Object.assign(document.createElement('video'), { muted: true, autoplay: true });
     const hls = new Hls({ autoStartLoad: false, testBandwidth: false });
-    Object.assign(window, { hls, errors: [] });
+    window.errors = [];
     hls.on(Hls.Events.ERROR, (_, { details, fatal, response }) =>
       errors.push({ details, fatal, status: response?.code }),
     );
     hls.attachMedia(document.body.appendChild(video));
     hls.loadSource('/show/live.m3u8');
     await new Promise((resolve) => hls.once(Hls.Events.MANIFEST_PARSED, resolve));
-    hls.startLevel =
-      hls.nextAutoLevel =
-      hls.autoLevelCapping =
-        hls.levels.findIndex((level) => level.height === wanted);
-  }, height);
+    hls.startLevel = hls.nextAutoLevel = hls.levels.findIndex(({ height }) => height === 720);
+    hls.startLoad();
+  });
   return page;
 }
 
@@ -55,12 +57,13 @@ test('when 1080p60 is too much, the preset and then the top rung give way, and n
     ladder: [720, 144].map((height) => ({ height, bitrate: height * 4000 })),
     hls: { segment: 1 },
     ingest: { hold: 0 },
+    transcode: { encoder: 'x264' },
     relay: { platforms: nginx.platforms },
   });
   const encoder = publishFile(path, `${server.publish}/show?youtube=key`, { loop: true });
-  await until(async () => (await segmentsOf(server, '720p')).length > 0);
-  const page = await hlsJsOn(server, 720);
-  expect(getPriority(laddersOf(server)[0].pid)).toBeGreaterThan(getPriority(server.pid));
+  const ffmpeg = await until(() => laddersOf(server)[0]);
+  expect((await server.stream('show')).renditions).toContain('720p');
+  expect(getPriority(ffmpeg.pid)).toBeGreaterThan(getPriority(server.pid));
 
   // A fast machine would keep up, so every ffmpeg that makes the top rung is stopped.
   const stopped = new Set();
@@ -75,7 +78,7 @@ test('when 1080p60 is too much, the preset and then the top rung give way, and n
   }, 60_000);
   expect(await server.text('/show/live.m3u8')).not.toContain('720p');
   expect((await server.get('/show/720p/index.m3u8')).status).toBe(410);
-  await page.evaluate(() => hls.startLoad());
+  const page = await hlsJsOn720p(server);
   await untilPlaying(page, ({ videoHeight }) => videoHeight > 0 && videoHeight !== 720);
   const errors = await page.evaluate(() => window.errors);
   expect(errors).toContainEqual({ details: 'levelLoadError', fatal: false, status: 410 });
