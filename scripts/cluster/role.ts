@@ -16,17 +16,14 @@ export async function startRole(
   args: readonly string[],
   parentLog: Logger,
   teardown: Teardown,
+  [node, cli]: readonly [string, string] = [process.execPath, join(projectRoot, 'dist/cli/main.js')],
 ): Promise<Fields> {
   const log = parentLog.child({ node: name });
   let ready: Fields | undefined;
   const role = await Supervisor.start({
-    program: process.execPath,
+    program: node,
     // `ready` is logged at this level; the parent's log applies the user's.
-    args: [
-      join(projectRoot, 'dist/cli/main.js'),
-      ...args,
-      ...(log.isLevelEnabled('info') ? [] : ['--log-level', 'info']),
-    ],
+    args: [cli, ...args, ...(log.isLevelEnabled('info') ? [] : ['--log-level', 'info'])],
     log,
     isReady: async () => ready !== undefined,
     onOutput(line) {

@@ -24,7 +24,7 @@ export interface Grant {
 /** Gives a grant, or the reason for refusing the key. Throws if it cannot decide. */
 export type PublishPolicy = (applicant: Applicant) => Promise<Grant | string>;
 
-const UNKNOWN_KEY = 'The stream key is not known.';
+export const UNKNOWN_KEY = 'The stream key is not known.';
 
 export function keysPolicy(channels: Channels): PublishPolicy {
   return async ({ key }) => {

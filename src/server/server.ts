@@ -7,6 +7,7 @@ import { PEER_API_PREFIX } from '../admin/other-servers.ts';
 import type { KeyedChannel } from '../auth/channels.ts';
 import { keptSecret, signingSecret } from '../auth/kept-secret.ts';
 import type { PlaybackTokens } from '../auth/playback-tokens.ts';
+import type { PublishPolicy } from '../auth/publish-policy.ts';
 import { AddressList } from '../base/address-list.ts';
 import { urlOf } from '../base/listen.ts';
 import { version } from '../base/package.ts';
@@ -40,6 +41,8 @@ import { sendWebhooks } from './webhooks.ts';
 export interface ServerOptions {
   readonly log: Logger;
   readonly demo?: boolean | undefined;
+  /** Decides who may publish, in place of `auth.publish`. */
+  readonly policy?: PublishPolicy | undefined;
 }
 
 export interface Server {
@@ -62,7 +65,7 @@ export interface Server {
 }
 
 /** Starts the whole product. Throws SetupError, and then leaves nothing running. */
-export function startServer(settings: Settings, { log, demo }: ServerOptions): Promise<Server> {
+export function startServer(settings: Settings, { log, demo, policy }: ServerOptions): Promise<Server> {
   return Teardown.guard(async (teardown) => {
     const { dataDir, rtmp, relay, limits, cluster } = settings;
     await prepareDataDir(dataDir);
@@ -123,7 +126,7 @@ export function startServer(settings: Settings, { log, demo }: ServerOptions): P
     const ingest = new Ingest({
       settings,
       admission: new Admission({
-        policy: publishPolicy(settings, channels, secret),
+        policy: policy ?? publishPolicy(settings, channels, secret),
         channels,
         platforms: Object.keys(relay.platforms),
         failedKeysPerMinute: limits.failedKeysPerMinute,
@@ -164,7 +167,7 @@ export function startServer(settings: Settings, { log, demo }: ServerOptions): P
         version,
         publishUrl: rtmp.publicUrl ?? urls.publish,
         publicUrl: urls.watch,
-        publish: publishMode(settings),
+        publish: policy ? 'webhook' : publishMode(settings),
         playback: settings.auth.playback,
         platforms: Object.keys(relay.platforms),
         cluster: cluster !== null,
@@ -193,7 +196,7 @@ export function startServer(settings: Settings, { log, demo }: ServerOptions): P
       events,
       tokens,
       adminToken,
-      firstChannel: await makeFirstChannel(settings, channels),
+      firstChannel: policy ? undefined : await makeFirstChannel(settings, channels),
       reload: async () => void (await Promise.all([ingest.loadCertificate(), publicPort.loadCertificate()])),
       close: () => teardown.run(),
     };

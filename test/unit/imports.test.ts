@@ -27,7 +27,7 @@ const MAY_IMPORT = {
   cluster: ['auth'],
   proxy: ['metrics', 'cluster'],
 };
-const WIRING = ['server', 'cli'];
+const WIRING = ['server', 'cli', 'library'];
 const WITHOUT_IO = ['media', 'hls', 'rtmp', 'broadcast'];
 
 const imports = readdirSync(SOURCE, { recursive: true })
