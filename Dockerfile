@@ -1,0 +1,40 @@
+# One image for all three roles: `docker run IMAGE serve`, `origin` or `proxy`.
+ARG NODE_VERSION=26
+
+FROM node:${NODE_VERSION}-trixie-slim AS build
+WORKDIR /app
+COPY package.json package-lock.json ./
+RUN npm ci --include=dev --ignore-scripts --no-audit --no-fund
+COPY tsconfig.json ./
+COPY scripts scripts
+COPY src src
+RUN npm run build && npm prune --omit=dev --ignore-scripts --no-audit --no-fund
+
+FROM node:${NODE_VERSION}-trixie-slim
+RUN apt-get update \
+  && apt-get install --yes --no-install-recommends ca-certificates ffmpeg haproxy nginx tini \
+  && rm -rf /var/lib/apt/lists/* \
+  && install -d -o node -g node -m 700 /data \
+  && ln -s /app/dist/cli/main.js /usr/local/bin/headwater
+WORKDIR /app
+COPY --from=build /app/node_modules node_modules
+COPY --from=build /app/dist dist
+COPY package.json LICENSE ./
+COPY assets assets
+COPY config config
+COPY nginx nginx
+COPY deploy/healthcheck.js deploy/
+
+# Off loopback, publishing needs a channel's key. The admin port always needs its token.
+ENV NODE_ENV=production \
+  HEADWATER_DATA_DIR=/data \
+  HEADWATER_RTMP_HOST=0.0.0.0 \
+  HEADWATER_HTTP_HOST=0.0.0.0 \
+  HEADWATER_ADMIN_HOST=0.0.0.0
+# The user `node`, by number so that an orchestrator can tell that it is not root.
+USER 1000:1000
+VOLUME /data
+EXPOSE 1935 8000 8080 8081 8082
+HEALTHCHECK --interval=15s --timeout=10s --start-period=30s CMD ["node", "/app/deploy/healthcheck.js"]
+ENTRYPOINT ["tini", "--", "headwater"]
+CMD ["serve"]
