@@ -7,6 +7,7 @@ import { AddressList, plainAddress } from '../base/address-list.ts';
 import { isName } from '../base/names.ts';
 import type { Secret } from '../base/secret.ts';
 import type { Settings } from '../config/schema.ts';
+import { edgeTokenOf } from './edge-token.ts';
 import type { Protection } from './protection.ts';
 import { RateLimit, type SharedCount } from './rate-limit.ts';
 import { Sites } from './sites.ts';
@@ -87,7 +88,7 @@ export class Gate {
 
   /** Rejects if it cannot tell whether the name is protected. */
   async judge({ url, headers, peer }: Visit): Promise<Verdict> {
-    const { settings, protection, tokens } = this.#options;
+    const { settings, secret, protection, tokens } = this.#options;
     const [, pathToken, path = '', name = '', file = '', queryText] = PARTS.exec(url) ?? [];
     const refuse = (status: number, message: string, more = {}): Verdict => ({
       status,
@@ -107,7 +108,7 @@ export class Gate {
       return refuse(403, 'This address may not watch.');
     if (!this.#sites.admits(headers)) return refuse(403, 'This site may not show the stream.');
 
-    const token = queryToken ?? pathToken;
+    const token = queryToken ?? pathToken ?? edgeTokenOf(headers, secret);
     const isProtected = await protection.covers(name);
     const claims = isProtected && token ? await this.#tokenCheck.claimsOf(token, name, address) : undefined;
     // Only a good token has an allowance of its own, or a new one for each request would escape the limit.

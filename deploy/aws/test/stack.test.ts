@@ -1,0 +1,159 @@
+import assert from 'node:assert/strict';
+import { test } from 'node:test';
+import { App } from 'aws-cdk-lib';
+import { Match, Template } from 'aws-cdk-lib/assertions';
+import { loadSettings } from '../../../src/config/load.ts';
+import { optionsFrom } from '../src/options.ts';
+import { HeadwaterStack } from '../src/stack.ts';
+
+function synthesize(context: Record<string, string>) {
+  const app = new App({ context: { 'aws:cdk:disable-asset-staging': true } });
+  const template = Template.fromStack(
+    new HeadwaterStack(
+      app,
+      'Live',
+      optionsFrom((key) => context[key]),
+    ),
+  );
+  assert.equal(app.synth().manifest.missing, undefined, 'no look-ups');
+  return template;
+}
+
+const template = synthesize({ image: '111111111111.dkr.ecr.eu-west-1.amazonaws.com/headwater:1' });
+const all = (type: string, prefix = '') =>
+  Object.entries(template.findResources(`AWS::${type}`))
+    .filter(([id]) => id.startsWith(prefix))
+    .map(([, resource]) => resource.Properties);
+const REFERENCE = /\{\{resolve:secretsmanager:/;
+
+test('each role gets settings that Headwater accepts, and time to drain', () => {
+  const containers = all('ECS::TaskDefinition').map((task) => task.ContainerDefinitions[0]);
+  assert.deepEqual(
+    containers.flatMap(({ Command }) => Command),
+    ['serve', 'origin', 'proxy'],
+  );
+  for (const { Environment, Secrets, StopTimeout } of containers) {
+    const env: Record<string, string> = {};
+    for (const { Name, Value } of Environment)
+      env[Name] =
+        typeof Value === 'string'
+          ? Value
+          : (Value['Fn::Join']?.[1]
+              .map((part: unknown) => (typeof part === 'string' ? part : 'host'))
+              .join('') ?? 'name');
+    for (const { Name } of Secrets) env[Name] = Name.endsWith('REDIS') ? 'rediss://:a@host' : 'x'.repeat(48);
+    const { cluster, playback } = loadSettings({ env });
+    assert.equal(cluster?.port, 7000);
+    assert.ok(cluster.drainTime + 20 < StopTimeout);
+    assert.deepEqual(playback.trustedProxies, [all('EC2::VPC')[0].CidrBlock]);
+  }
+});
+
+test('only RTMP is open to the world, and only CloudFront reaches the origins', () => {
+  const rules = [
+    ...all('EC2::SecurityGroup').flatMap((group) => group.SecurityGroupIngress ?? []),
+    ...all('EC2::SecurityGroupIngress'),
+  ];
+  assert.deepEqual(
+    rules.filter((rule) => rule.CidrIp).map((rule) => rule.FromPort),
+    [1935],
+  );
+  assert.deepEqual(
+    rules.filter((rule) => rule.FromPort === 80).map((rule) => 'SourcePrefixListId' in rule),
+    [true],
+  );
+  assert.deepEqual(
+    rules
+      .filter((rule) => rule.SourceSecurityGroupId)
+      .map((rule) => rule.FromPort)
+      .sort(),
+    [1935, 1935, 6379, 6379, 6379, 7000, 7000, 8081, 8082],
+  );
+  assert.equal(all('ElasticLoadBalancingV2::LoadBalancer', 'Cdn')[0].Scheme, 'internal');
+  template.hasResourceProperties('AWS::ElasticLoadBalancingV2::TargetGroup', {
+    TargetGroupAttributes: Match.arrayWith([{ Key: 'preserve_client_ip.enabled', Value: 'true' }]),
+  });
+});
+
+test('the cache key has all that a reply depends on, and no token', () => {
+  const {
+    MinTTL,
+    DefaultTTL,
+    ParametersInCacheKeyAndForwardedToOrigin: key,
+  } = all('CloudFront::CachePolicy')[0].CachePolicyConfig;
+  assert.deepEqual([MinTTL, DefaultTTL], [0, 0]);
+  assert.equal(
+    key.QueryStringsConfig.QueryStrings.join(' '),
+    '_HLS_msn _HLS_part _HLS_skip lead start end maxHeight maxBitrate',
+  );
+  assert.deepEqual(key.HeadersConfig.Headers, ['X-Cache-Scope', 'X-Device-Class', 'Origin']);
+  assert.ok(
+    all('CloudFront::OriginRequestPolicy')[0].OriginRequestPolicyConfig.HeadersConfig.Headers.includes(
+      'X-Edge-Token',
+    ),
+  );
+  const { CustomErrorResponses, Origins } = all('CloudFront::Distribution')[0].DistributionConfig;
+  for (const error of CustomErrorResponses) assert.equal(error.ErrorCachingMinTTL, 0);
+  assert.equal(Origins[0].VpcOriginConfig.OriginReadTimeout, 60);
+});
+
+test('storage is private, and secrets are references', () => {
+  const [redis] = all('ElastiCache::ReplicationGroup');
+  assert.equal(redis.TransitEncryptionEnabled, true);
+  assert.deepEqual(all('ElastiCache::ParameterGroup')[0].Properties, { 'maxmemory-policy': 'noeviction' });
+  assert.equal(all('S3::Bucket')[0].PublicAccessBlockConfiguration.RestrictPublicBuckets, true);
+  for (const value of [
+    redis.AuthToken,
+    all('SecretsManager::Secret', 'StorageRedisUrl')[0].SecretString,
+    all('CloudFront::Function')[0].FunctionCode,
+  ])
+    assert.match(JSON.stringify(value), REFERENCE);
+});
+
+test('only servers write recordings and protect tasks', () => {
+  const actions = (role: string) =>
+    all('IAM::Policy', `${role}TaskTaskRole`)
+      .flatMap((policy) => policy.PolicyDocument.Statement)
+      .flatMap((statement) => statement.Action)
+      .filter((action) => !action.startsWith('ssmmessages:'))
+      .sort();
+  assert.deepEqual(actions('Proxy'), []);
+  assert.deepEqual(actions('Origin'), ['s3:GetObject', 's3:ListBucket']);
+  assert.deepEqual(actions('Server'), [
+    'ecs:UpdateTaskProtection',
+    's3:DeleteObject',
+    's3:GetObject',
+    's3:ListBucket',
+    's3:PutObject',
+  ]);
+});
+
+test('servers scale on free capacity', () => {
+  assert.deepEqual(
+    all('CloudWatch::Alarm').map((alarm) => [alarm.MetricName, alarm.Dimensions[0].Value, alarm.Threshold]),
+    [
+      ['FreeCapacity', 'Live', 2.5],
+      ['FreeCapacity', 'Live', 6.5],
+    ],
+  );
+});
+
+test("names, RTMPS and the repository's own image", () => {
+  const certificate = 'arn:aws:acm:us-east-1:111111111111:certificate/a';
+  const named = synthesize({
+    watchDomain: 'watch.example.com',
+    watchCertificate: certificate,
+    ingestDomain: 'in.example.com',
+    ingestCertificate: certificate,
+    zoneId: 'Z1',
+    zoneName: 'example.com',
+  });
+  named.resourceCountIs('AWS::Route53::RecordSet', 3);
+  named.hasResourceProperties('AWS::ElasticLoadBalancingV2::Listener', { Port: 443, Protocol: 'TLS' });
+  named.hasOutput('PublishUrl', { Value: 'rtmps://in.example.com:443/stream' });
+});
+
+test('wrong options are named', () => {
+  assert.throws(() => synthesize({ watchDomain: 'a.example.com' }), /needs watchCertificate/);
+  assert.throws(() => synthesize({ capacity: 'many' }), /capacity must be a whole number/);
+});

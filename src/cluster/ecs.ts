@@ -1,0 +1,83 @@
+import type { Logger } from 'pino';
+import { errorMessage } from '../base/errors.ts';
+
+/** Protection lapses by itself, so that a hung server cannot hold its task for ever. */
+const PROTECTION_MINUTES = 60;
+const RENEW_MS = 600_000;
+const RETRY_MS = 5000;
+const REPORT_MS = 20_000;
+
+export interface EcsOptions {
+  /** ECS_AGENT_URI. */
+  readonly agentUri: string;
+  readonly fleet: string;
+  /** Writes to the container's log, whatever the log level. */
+  readonly print: (line: string) => void;
+  readonly log: Logger;
+}
+
+/** This server as an Amazon ECS task: safe from scale-in while it is busy, and the source of the scaling metric. */
+export class EcsTask {
+  readonly #options: EcsOptions;
+  /** Unknown after a request that failed, since it may have taken effect. */
+  #isProtected: boolean | undefined = false;
+  #isAsking = false;
+  #askedMs = -Infinity;
+  #reportedMs = -Infinity;
+
+  constructor(options: EcsOptions) {
+    this.#options = options;
+  }
+
+  /** Call it often: it asks the agent only to change, renew or retry. Never rejects. */
+  async protect(isBusy: boolean, nowMs: number): Promise<void> {
+    const ageMs = nowMs - this.#askedMs;
+    const hadFailed = this.#isProtected === undefined;
+    const isDue = hadFailed
+      ? ageMs >= RETRY_MS
+      : isBusy !== this.#isProtected || (isBusy && ageMs >= RENEW_MS);
+    if (!isDue || this.#isAsking) return;
+    this.#isAsking = true;
+    this.#askedMs = nowMs;
+    try {
+      await this.#ask(isBusy);
+      this.#isProtected = isBusy;
+    } catch (error) {
+      this.#isProtected = undefined;
+      if (!hadFailed)
+        this.#options.log.warn({ reason: errorMessage(error) }, 'ECS task protection was not set; retrying');
+    } finally {
+      this.#isAsking = false;
+    }
+  }
+
+  /** CloudWatch makes a metric of a log line in its embedded metric format. */
+  report(freeCapacity: number, nowMs: number): void {
+    if (nowMs - this.#reportedMs < REPORT_MS) return;
+    this.#reportedMs = nowMs;
+    const metric = {
+      Namespace: 'Headwater',
+      Dimensions: [['Fleet']],
+      Metrics: [{ Name: 'FreeCapacity', Unit: 'Count' }],
+    };
+    const _aws = { Timestamp: nowMs, CloudWatchMetrics: [metric] };
+    this.#options.print(
+      `${JSON.stringify({ _aws, Fleet: this.#options.fleet, FreeCapacity: freeCapacity })}\n`,
+    );
+  }
+
+  async #ask(isBusy: boolean): Promise<void> {
+    const reply = await fetch(`${this.#options.agentUri}/task-protection/v1/state`, {
+      method: 'PUT',
+      headers: { 'content-type': 'application/json' },
+      body: JSON.stringify({
+        ProtectionEnabled: isBusy,
+        ...(isBusy && { ExpiresInMinutes: PROTECTION_MINUTES }),
+      }),
+      signal: AbortSignal.timeout(RETRY_MS),
+    });
+    const text = await reply.text();
+    // A refusal may come with a 200.
+    if (!reply.ok || !JSON.parse(text).protection) throw new Error(`${reply.status} ${text.slice(0, 300)}`);
+  }
+}
