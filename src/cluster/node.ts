@@ -4,6 +4,9 @@ import { z } from 'zod';
 
 const common = { id: z.string(), host: z.string() };
 
+/** An ended stream has no lease, and is listed for as long as its last window plays. */
+export const claimsSchema = z.array(z.object({ name: z.string(), fence: z.number(), ended: z.boolean() }));
+
 const serverSchema = z.object({
   role: z.literal('server'),
   ...common,
@@ -12,8 +15,7 @@ const serverSchema = z.object({
   /** Streams owned, less those that are only waiting for their encoder, which must be able to come back. */
   load: z.number(),
   draining: z.boolean(),
-  /** An ended stream has no lease, and is listed for as long as its last window plays. */
-  streams: z.array(z.object({ name: z.string(), fence: z.number(), ended: z.boolean() })),
+  streams: claimsSchema,
   /** Those not yet whole in the store, for another server to finish if this one dies. */
   recordings: z.array(z.object({ name: z.string(), id: z.string() })),
 });

@@ -21,13 +21,13 @@ const ANNOUNCE = `${LUA_NOW}
 
 const SNAPSHOT = `${LUA_NOW}
   redis.call('SET', KEYS[2], string.format('%d', now), 'NX')
-  return { now, redis.call('GET', KEYS[2]), redis.call('HVALS', KEYS[1]) }`;
+  return { now, redis.call('GET', KEYS[2]), redis.call('HVALS', KEYS[1]), redis.call('GET', KEYS[3]) or '0' }`;
 
 interface Events {
   /** The view is different. */
   change: [];
-  /** Someone changed the channels, or we may have missed that they did. */
-  channels: [];
+  /** Redis has answered, with the state that its channels are in. */
+  channels: [state: { epoch: string; revision: number }];
 }
 
 /** Who is in the fleet and what they own, as of the last time Redis answered. Changes are pushed. */
@@ -65,13 +65,10 @@ export class Registry extends EventEmitter<Events> {
     this.prefix = keyPrefix(cluster);
     this.#advertise = cluster.advertise;
     this.#subscriber = redis.duplicate({ autoResubscribe: false }).on('error', () => {});
-    this.#subscriber.on('ready', async () => {
-      await this.#subscriber.subscribe(`${this.prefix}nodes`, `${this.prefix}channels`).catch(() => {});
-      this.emit('channels');
-    });
-    this.#subscriber.on('message', (topic: string) =>
-      topic.endsWith('nodes') ? this.refresh() : this.emit('channels'),
+    this.#subscriber.on('ready', () =>
+      this.#subscriber.subscribe(`${this.prefix}nodes`, `${this.prefix}channels`).catch(() => {}),
     );
+    this.#subscriber.on('message', this.refresh);
     // An expiry is not an event in Redis, so the view is also read with each beat.
     this.#timer = setInterval(() => this.pulse().then(this.refresh), BEAT_MS);
   }
@@ -128,14 +125,16 @@ export class Registry extends EventEmitter<Events> {
   }
 
   async #read(): Promise<void> {
-    const reply = await this.redis.eval(SNAPSHOT, 2, `${this.prefix}nodes`, `${this.prefix}epoch`);
-    const [nowMs, epoch, entries] = reply as [number, string, string[]];
-    const wasEmptied = this.epoch !== undefined && epoch !== this.epoch;
+    const keys = ['nodes', 'epoch', 'revision'].map((key) => this.prefix + key);
+    const [nowMs, epoch, entries, revision] = (await this.redis.eval(SNAPSHOT, 3, ...keys)) as [
+      number,
+      string,
+      string[],
+      string,
+    ];
+    if (this.epoch !== undefined && epoch !== this.epoch) this.#regroup();
     this.epoch = epoch;
-    if (wasEmptied) {
-      this.#regroup();
-      this.emit('channels');
-    }
+    this.emit('channels', { epoch, revision: Number(revision) });
 
     const parsed = new Map<string, ClusterNode | undefined>();
     const [alive, dead]: [ClusterNode[], ClusterNode[]] = [[], []];

@@ -19,6 +19,7 @@ import { makeWorkFolder, removeWorkFolder } from './work-folder.ts';
 
 /** A little over worker_shutdown_timeout in nginx.conf. */
 const STOP_DEADLINE_MS = 12_000;
+const MARK_MS = 1000;
 
 /** Keeps nginx running in front of the router until the teardown, and gives where it listens. Throws SetupError. */
 export async function startNginx(
@@ -36,9 +37,23 @@ export async function startNginx(
   teardown.add(() => removeWorkFolder(folder));
   if (origin.accessLog) await linkAccessLog(dataDir, folder);
 
-  const mark = (): void => markGuarded(folder, protection.exceptions);
+  const mark = (): void => {
+    try {
+      markGuarded(folder, protection.exceptions);
+    } catch (error) {
+      log.error(
+        { reason: errorCode(error) },
+        'nginx cannot be told which channels need tokens; check the disk under TMPDIR',
+      );
+    }
+  };
+  // Again and again, in case a cleaner of temporary files takes a mark away.
+  const timer = setInterval(mark, MARK_MS);
   protection.on('change', mark);
-  teardown.add(() => protection.off('change', mark));
+  teardown.add(() => {
+    clearInterval(timer);
+    protection.off('change', mark);
+  });
   await protection.load().catch(mark);
 
   const model = {

@@ -96,17 +96,17 @@ export class RelaySet {
     return relay.status;
   }
 
-  /** Gives whether there was such a destination. */
-  remove(id: string): boolean {
+  /** Gives what it was asked for as, if there was such a destination. */
+  remove(id: string): DestinationRequest | undefined {
     const entry = this.#entries.get(id);
-    if (!entry) return false;
+    if (!entry) return undefined;
     this.#entries.delete(id);
     if (this.#entries.size === 0) this.#plain = new Feed(PLAIN);
     entry.feed.sinks.delete(entry.relay);
     this.#dropIdleFeeds();
     const closing = entry.relay.finish().finally(() => this.#closing.delete(closing));
     this.#closing.add(closing);
-    return true;
+    return entry.request;
   }
 
   /** Withdraws an origin's wish for every destination but those in `keep`, and stops those that nobody else wants. */

@@ -4,6 +4,7 @@ import { concealed, plainDestinationSchema, revealed } from '../base/destination
 
 const NONCE_BYTES = 12;
 const TAG_BYTES = 16;
+const FAILOVER_MS = 15_000;
 
 const checkpointSchema = z.object({
   version: z.literal(1),
@@ -13,6 +14,7 @@ const checkpointSchema = z.object({
     .object({
       /** A point on the programme's timeline, and the wall clock then. */
       clock: z.object({ mediaMs: z.number(), dateMs: z.number() }).optional(),
+      stopped: z.array(plainDestinationSchema.transform(concealed)),
       /** What a playlist may never change, and the names that its viewers have. */
       partTargetMs: z.number().optional(),
       sourceName: z.string().optional(),
@@ -36,7 +38,10 @@ export function sealCheckpoint({ unfinished, ...rest }: Checkpoint, key: Buffer)
     origin,
     request: revealed(request),
   }));
-  const json = JSON.stringify({ ...rest, unfinished: unfinished && { ...unfinished, destinations } });
+  const json = JSON.stringify({
+    ...rest,
+    unfinished: unfinished && { ...unfinished, destinations, stopped: unfinished.stopped.map(revealed) },
+  });
   const nonce = randomBytes(NONCE_BYTES);
   const cipher = createCipheriv('aes-256-gcm', key, nonce);
   return Buffer.concat([nonce, cipher.update(json), cipher.final(), cipher.getAuthTag()]).toString('base64');
@@ -60,4 +65,10 @@ export function openCheckpoint(sealed: string, key: Buffer): Checkpoint | undefi
 export function resumeAtMs(checkpoint: Checkpoint | undefined, segmentMs: number): number {
   const clock = checkpoint?.unfinished?.clock;
   return clock ? Math.round(clock.mediaMs + Math.max(Date.now() - clock.dateMs, segmentMs)) : 0;
+}
+
+/** Whoever comes back after the hold is starting a new show, which must not go where the last one did. */
+export function stillWanted(checkpoint: Checkpoint | undefined, holdMs: number): Checkpoint['unfinished'] {
+  const ageMs = Date.now() - (checkpoint?.unfinished?.clock?.dateMs ?? -Infinity);
+  return ageMs < holdMs + FAILOVER_MS ? checkpoint?.unfinished : undefined;
 }

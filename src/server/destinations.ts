@@ -1,5 +1,5 @@
 import type { SavedDestination } from '../auth/channel.ts';
-import type { DestinationRequest } from '../base/destination-request.ts';
+import { type DestinationRequest, revealed } from '../base/destination-request.ts';
 import type { Broadcast } from '../broadcast/broadcast.ts';
 import type { Packet } from '../media/packet.ts';
 import { DestinationError } from '../relay/destination.ts';
@@ -9,6 +9,11 @@ import { RelayVideo } from './relay-video.ts';
 import type { Renditions } from './renditions.ts';
 import type { Services } from './services.ts';
 
+const MAX_STOPPED = 100;
+
+const isSame = (a: DestinationRequest, b: DestinationRequest): boolean =>
+  JSON.stringify(revealed(a)) === JSON.stringify(revealed(b));
+
 /** A stream's relays, wherever they were asked for. One that cannot be used is a warning, never a failure. */
 export class Destinations {
   readonly relays: RelaySet;
@@ -16,7 +21,9 @@ export class Destinations {
   readonly #services: Services;
   readonly #leftOut = new Map<Origin, string[]>();
   /** The relay that each of the channel's saved destinations became, even if it has since been stopped. */
-  #saved = new Map<string, string | undefined>();
+  #saved: Map<string, string | undefined> | undefined;
+  /** Those that an operator stopped. Neither a returning encoder nor a move to another server starts them again. */
+  stopped: DestinationRequest[] = [];
 
   constructor(name: string, broadcast: Broadcast, renditions: Renditions, services: Services) {
     const { platforms, max } = services.settings.relay;
@@ -33,7 +40,7 @@ export class Destinations {
   }
 
   get statuses(): (RelayStatus & { savedId: string | undefined })[] {
-    const savedIds = new Map([...this.#saved].map(([savedId, id]) => [id, savedId]));
+    const savedIds = new Map([...(this.#saved ?? [])].map(([savedId, id]) => [id, savedId]));
     return this.relays.statuses.map((status) => ({ ...status, savedId: savedIds.get(status.id) }));
   }
 
@@ -45,15 +52,17 @@ export class Destinations {
   /** Gives the ids of those that could be added. */
   add(origin: Origin, requests: readonly DestinationRequest[]): string[] {
     const problems = new Set<string>();
-    const ids = requests.flatMap((request) => {
-      try {
-        return this.relays.add(request, origin).id;
-      } catch (error) {
-        if (!(error instanceof DestinationError)) throw error;
-        problems.add(`${'platform' in request ? request.platform : 'relay'}: ${error.message}`);
-        return [];
-      }
-    });
+    const ids = requests
+      .filter((request) => !this.stopped.some((other) => isSame(request, other)))
+      .flatMap((request) => {
+        try {
+          return this.relays.add(request, origin).id;
+        } catch (error) {
+          if (!(error instanceof DestinationError)) throw error;
+          problems.add(`${'platform' in request ? request.platform : 'relay'}: ${error.message}`);
+          return [];
+        }
+      });
     for (const problem of problems) this.#services.log.warn(problem);
     this.#leftOut.set(origin, [...problems]);
     return ids;
@@ -61,17 +70,31 @@ export class Destinations {
 
   /** Starts the saved destinations that are new and stops those that are gone. One that was stopped by hand stays so. */
   follow(saved: readonly SavedDestination[]): void {
-    const kept = saved
-      .filter(({ id }) => this.#saved.has(id))
-      .map(({ id }) => [id, this.#saved.get(id)] as const);
-    const added = saved
-      .filter(({ id }) => !this.#saved.has(id))
-      .map((destination) => [destination.id, this.add('channel', [destination])[0]] as const);
-    this.#saved = new Map([...kept, ...added]);
+    const known = this.#saved;
+    const relayOf = (destination: SavedDestination): string | undefined => {
+      if (known?.has(destination.id)) return known.get(destination.id);
+      // Saving it afresh is asking for it again.
+      if (known) this.stopped = this.stopped.filter((other) => !isSame(destination, other));
+      return this.add('channel', [destination])[0];
+    };
+    this.#saved = new Map(saved.map((destination) => [destination.id, relayOf(destination)]));
     this.relays.withdraw(
       'channel',
       [...this.#saved.values()].filter((id) => id !== undefined),
     );
+  }
+
+  /** Gives whether there was such a destination. */
+  stop(id: string): boolean {
+    const request = this.relays.remove(id);
+    if (request) this.stopped = [...this.stopped, request].slice(-MAX_STOPPED);
+    return request !== undefined;
+  }
+
+  /** For an operator, who may also start what was stopped. Throws DestinationError. */
+  start(request: DestinationRequest): RelayStatus {
+    this.stopped = this.stopped.filter((other) => !isSame(request, other));
+    return this.relays.add(request, 'api');
   }
 
   withdraw(origin: Origin): void {

@@ -12,7 +12,7 @@ import type { VideoPacket } from '../media/packet.ts';
 import { Vitals } from '../media/vitals.ts';
 import type { RelayStatus } from '../relay/relay.ts';
 import { adviceFor } from './advice.ts';
-import { type Checkpoint, resumeAtMs } from './checkpoint.ts';
+import { type Checkpoint, resumeAtMs, stillWanted } from './checkpoint.ts';
 import { Destinations } from './destinations.ts';
 import { FileLoop } from './file-loop.ts';
 import { Filler } from './filler.ts';
@@ -55,7 +55,9 @@ export class Stream implements StreamControl {
     this.#shelf = new Shelf(join(services.settings.dataDir, 'cache'), services.pool);
     this.#renditions = new Renditions(broadcast, inherited, this.#shelf, services);
     this.#destinations = new Destinations(name, broadcast, this.#renditions, services);
-    for (const { origin, request } of inherited?.unfinished?.destinations ?? [])
+    const continued = stillWanted(inherited, hold * 1000);
+    this.#destinations.stopped = continued?.stopped ?? [];
+    for (const { origin, request } of continued?.destinations ?? [])
       this.#destinations.add(origin, [request]);
     this.#filler = hold > 0 ? new Filler(broadcast, services) : undefined;
 
@@ -78,10 +80,7 @@ export class Stream implements StreamControl {
         // A stream that never had a picture did not start, and one that moved has not ended.
         const isNews = type === 'ended' ? previous !== 'starting' && !this.#isAbandoned : true;
         if (type !== 'starting' && isNews)
-          services.events.announce(
-            `stream.${inherited?.unfinished && type === 'started' ? 'resumed' : type}`,
-            { name },
-          );
+          services.events.announce(`stream.${continued && type === 'started' ? 'resumed' : type}`, { name });
         if (state === 'ended') resolve();
       });
     });
@@ -112,7 +111,14 @@ export class Stream implements StreamControl {
       version: 1,
       numbering: packager.nextNumbering,
       unfinished: isUnfinished
-        ? { clock: packager.clock, partTargetMs: packager.partTargetMs, sourceName, rungs, destinations }
+        ? {
+            clock: packager.clock,
+            partTargetMs: packager.partTargetMs,
+            sourceName,
+            rungs,
+            destinations,
+            stopped: this.#destinations.stopped,
+          }
         : undefined,
     };
   }
@@ -162,11 +168,11 @@ export class Stream implements StreamControl {
   }
 
   addRelay(request: DestinationRequest): RelayStatus {
-    return this.#destinations.relays.add(request, 'api');
+    return this.#destinations.start(request);
   }
 
   removeRelay(id: string): boolean {
-    return this.#destinations.relays.remove(id);
+    return this.#destinations.stop(id);
   }
 
   tick(nowMs: number): void {

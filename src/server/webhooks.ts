@@ -34,8 +34,10 @@ class Receiver {
     const [id, payload] = [`msg_${randomUUID()}`, { type, timestamp: new Date().toISOString(), data }];
     const { signal } = this.#stopped;
     for (let attempt = 1; !signal.aborted; attempt++) {
-      const outcome = this.#lastAttempt.then(() => (signal.aborted ? 'stopping' : this.#post(payload, id)));
-      this.#lastAttempt = outcome;
+      const post = (): Promise<string | undefined> | string =>
+        signal.aborted ? 'stopping' : this.#post(payload, id);
+      const outcome = attempt === 1 ? this.#lastAttempt.then(post) : Promise.resolve(post());
+      if (attempt === 1) this.#lastAttempt = outcome;
       const reason = await outcome;
       if (!reason) break;
       const isLast = attempt === RETRY.attempts;

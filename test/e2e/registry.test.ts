@@ -1,5 +1,5 @@
 import { copyFile, writeFile } from 'node:fs/promises';
-import { connect } from 'node:net';
+import { connect, createServer } from 'node:net';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { requireProgram } from '../../scripts/setup/find-program.ts';
@@ -9,7 +9,7 @@ import { picturesOf, startCaptureServer } from '../support/capture-server.ts';
 import { makeCertificate } from '../support/certificate.ts';
 import { clip, rendered, run } from '../support/clips.ts';
 import { CLI, platformsAt, settingsFile, startHeadwater } from '../support/headwater.ts';
-import { freePort, launch, scratchDir, until, untilListening } from '../support/processes.ts';
+import { freePort, launch, scratchDir, serve, until, untilListening } from '../support/processes.ts';
 import { clusterSettings, startMember, startRedis } from '../support/redis.ts';
 import { connectEncoder } from '../support/scripted-encoder.ts';
 
@@ -189,4 +189,61 @@ test('a full server passes a stream to one with room, a full fleet refuses, and 
     503,
     [],
   ]);
+});
+
+test('a Redis that returns with older data does not undo changes to channels', async () => {
+  const redis = await startRedis();
+  const server = await startMember(redis);
+  for (const name of ['kept', 'deleted']) await server.api('/channels', { body: { name } });
+  await cli(redis, 'save');
+  await server.api('/channels/kept', { method: 'PATCH', body: { playback: 'token' } });
+  await server.api('/channels/deleted', { method: 'DELETE' });
+  await redis.stop();
+  await redis.start();
+  await expect
+    .poll(() => cli(redis, 'hvals', 'headwater:1:channels'))
+    .toMatch(/^\{"name":"kept".*"playback":"token".*\n$/);
+  expect((await server.get('/kept/live.m3u8')).status).toBe(401);
+});
+
+test('a drain keeps a show until another server has room, and a stopped destination stays stopped there', async () => {
+  const [redis, capture] = [await startRedis(), await startCaptureServer()];
+  const settings = { relay: { platforms: platformsAt(capture.origin) } };
+  const first = await startMember(redis, {}, settings);
+  const encoder = await connectEncoder(first.rtmpPort, { name: 'show?youtube=a&twitch=b' });
+  void encoder.play((await clip({ seconds: 60 })).tags);
+  await first.untilState('show', 'live');
+  await first.api('/streams/show/relays/youtube-1', { method: 'DELETE' });
+  await first.api('/drain', { method: 'POST' });
+  const relayed = () => picturesOf(capture.publishes.find(({ name }) => name === 'b')).length;
+  await until(() => relayed() > 90);
+
+  const second = await startMember(redis, {}, settings);
+  await expect
+    .poll(async () => (await second.api('/streams')).body.items)
+    .toMatchObject([{ state: 'live', relays: [{ platform: 'twitch', state: 'live' }] }]);
+  expect(encoder.isClosed).toBe(false);
+});
+
+test('an owner that alone is cut off from Redis learns from the others that it has been replaced', async () => {
+  const redis = await startRedis();
+  const links = [];
+  const gateway = createServer((socket) =>
+    links.push(socket.pipe(connect(redis.port, '127.0.0.1').on('error', () => {})).pipe(socket)),
+  );
+  const [cutOff, other] = await Promise.all([
+    startMember({ url: `redis://127.0.0.1:${await serve(gateway)}` }),
+    startMember(redis),
+  ]);
+  const { tags } = await clip({ seconds: 60 });
+  void (await connectEncoder(cutOff.rtmpPort, { name: 'show' })).play(tags);
+  await other.untilState('show', 'live');
+  void (await connectEncoder(other.rtmpPort, { name: 'show?backup=1' })).play(tags);
+
+  gateway.close();
+  for (const link of links) link.destroy();
+  const counts = () =>
+    Promise.all([cutOff, other].map(async (server) => (await server.api('/streams')).body.items.length));
+  await expect.poll(counts).toEqual([0, 1]);
+  await expect.poll(async () => (await other.stream('show')).source).toBe('primary');
 });

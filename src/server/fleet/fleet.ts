@@ -1,5 +1,6 @@
 import type { IncomingMessage, RequestListener } from 'node:http';
 import type { Server } from 'node:https';
+import { json } from 'node:stream/consumers';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Channel } from '../../auth/channel.ts';
 import type { Channels } from '../../auth/channels.ts';
@@ -8,7 +9,7 @@ import { errorMessage } from '../../base/errors.ts';
 import { listen } from '../../base/listen.ts';
 import type { Secret } from '../../base/secret.ts';
 import { Leases } from '../../cluster/leases.ts';
-import type { ClusterNode, ServerNode } from '../../cluster/node.ts';
+import { type ClusterNode, claimsSchema, freeCapacity, type ServerNode } from '../../cluster/node.ts';
 import { createPeerServer, derivedKey, type PeerRequest, Peers } from '../../cluster/peers.ts';
 import type { ClusterSettings } from '../../cluster/redis.ts';
 import type { Registry } from '../../cluster/registry.ts';
@@ -23,6 +24,7 @@ import { Ownership } from './ownership.ts';
 import { Seating } from './seating.ts';
 import { tidyAfterDeadServers } from './tidy.ts';
 
+const CLAIMS_PATH = '/_claims/1';
 const UPKEEP_MS = 1000;
 const POLL_MS = 100;
 const MOVE_MS = 3000;
@@ -53,6 +55,7 @@ export class Fleet implements Placement {
   #fileChannels: readonly Channel[] = [];
   #drain: { done: Promise<void>; cancel: AbortController } | undefined;
   #timer: NodeJS.Timeout | undefined;
+  #isLeaving = false;
 
   constructor(options: FleetOptions) {
     const { secret, registry, streams, services } = options;
@@ -67,23 +70,22 @@ export class Fleet implements Placement {
       peers: this.#peers,
       streams,
       ownership,
+      channels: options.channels,
       hasRoom: () => this.#hasRoom,
     });
     this.seat = this.#seating.seat;
-    this.#port = createPeerServer(secret, options.onRequest).on(
-      'upgrade',
-      ({ url }: IncomingMessage, socket) => {
-        if (url !== ENCODER_LINK_PATH) return socket.destroy();
-        socket.write('HTTP/1.1 101 Switching Protocols\r\nConnection: upgrade\r\nUpgrade: headwater\r\n\r\n');
-        return receiveEncoder(socket, async (admitted, evict) => {
-          const seat = await this.#seating.seatHere(
-            { ...admitted, channel: await options.channels.find(admitted.name) },
-            evict,
-          );
-          return seat && new Intake(seat, options.intake);
-        });
-      },
-    );
+    this.#port = createPeerServer(secret, (request, response) =>
+      request.url === CLAIMS_PATH
+        ? response.end(JSON.stringify(this.#claims()))
+        : options.onRequest(request, response),
+    ).on('upgrade', ({ url }: IncomingMessage, socket) => {
+      if (url !== ENCODER_LINK_PATH) return socket.destroy();
+      socket.write('HTTP/1.1 101 Switching Protocols\r\nConnection: upgrade\r\nUpgrade: headwater\r\n\r\n');
+      return receiveEncoder(socket, async (admitted, evict) => {
+        const seat = await this.#seating.seatHere(admitted, evict);
+        return seat && new Intake(seat, options.intake);
+      });
+    });
   }
 
   get isDraining(): boolean {
@@ -124,9 +126,10 @@ export class Fleet implements Placement {
     const port = await listen(this.#port, { host, port: cluster.port }, 'cluster');
     await registry.announce(() => this.#describe(registry.addressFor(host), { ...ports, cluster: port }));
     await registry.refresh();
-    const tidy = tidyAfterDeadServers(registry, services.recordings);
+    const tidy = tidyAfterDeadServers(registry, services);
     this.#timer = setInterval(() => {
       this.#seating.leaveDeadServers();
+      if (!registry.isConnected) this.#compareClaims();
       this.#claimFileChannels();
       tidy().catch((error) =>
         services.log.debug({ reason: errorMessage(error) }, "a dead server's recording is not finished yet"),
@@ -135,6 +138,7 @@ export class Fleet implements Placement {
   }
 
   async leave(): Promise<void> {
+    this.#isLeaving = true;
     this.setDraining(true);
     await this.#drain?.done;
     await until(() => !this.#seating.isMoving, MOVE_MS);
@@ -159,7 +163,14 @@ export class Fleet implements Placement {
       () => signal.aborted || streams.all().every(({ broadcast }) => broadcast.onAir === 'files'),
       cluster.drainTime * 1000,
     );
-    if (!signal.aborted) for (const stream of streams.all()) streams.abandon(stream);
+    // A show with nowhere to go, or with no encoder to take there, stays until it has, or until the server stops.
+    while (!signal.aborted && streams.all().length > 0) {
+      const room = this.#seating.othersWithRoom().reduce((sum, server) => sum + freeCapacity(server), 0);
+      const movable = streams.all().filter(({ broadcast }) => this.#isLeaving || broadcast.state !== 'held');
+      for (const stream of movable.slice(0, room)) streams.abandon(stream);
+      if (this.#isLeaving) return;
+      await sleep(UPKEEP_MS);
+    }
   }
 
   #claimFileChannels(): void {
@@ -176,6 +187,25 @@ export class Fleet implements Placement {
     }
   }
 
+  #claims(): ServerNode['streams'] {
+    return this.#options.streams
+      .playable()
+      .map((stream) => ({
+        name: stream.name,
+        fence: this.#ownership.fenceOf(stream),
+        ended: stream.broadcast.state === 'ended',
+      }));
+  }
+
+  /** We may be the only one cut off from Redis, and the others may have taken our names. So they are asked. */
+  #compareClaims(): void {
+    for (const server of this.#options.registry.servers.filter(({ id }) => id !== this.nodeId)) {
+      this.ask(server, CLAIMS_PATH, { signal: AbortSignal.timeout(UPKEEP_MS) })
+        .then(async (response) => this.#ownership.yieldTo(claimsSchema.parse(await json(response))))
+        .catch(() => {});
+    }
+  }
+
   #describe(host: string, ports: ServerNode['ports']): ServerNode {
     const { cluster, streams, services } = this.#options;
     const recordings = new Map(services.recordings.spooled.map(({ name, id }) => [id, { name, id }]));
@@ -187,11 +217,7 @@ export class Fleet implements Placement {
       capacity: cluster.capacity,
       load: streams.all().filter(({ broadcast }) => broadcast.state !== 'held').length,
       draining: this.isDraining,
-      streams: streams.playable().map((stream) => ({
-        name: stream.name,
-        fence: this.#ownership.fenceOf(stream),
-        ended: stream.broadcast.state === 'ended',
-      })),
+      streams: this.#claims(),
       recordings: [...recordings.values()],
     };
   }

@@ -1,5 +1,6 @@
 import type { Logger } from 'pino';
 import { LEASE_MS, type Lease, type Leases } from '../../cluster/leases.ts';
+import type { ServerNode } from '../../cluster/node.ts';
 import { openCheckpoint, sealCheckpoint } from '../checkpoint.ts';
 import type { Stream } from '../stream.ts';
 import type { Streams } from '../streams.ts';
@@ -36,6 +37,14 @@ export class Ownership {
     return claim;
   }
 
+  /** Stops whatever another server has taken since we did. */
+  yieldTo(theirs: ServerNode['streams']): void {
+    for (const { name, fence, ended } of theirs) {
+      const stream = this.#options.streams.live(name);
+      if (stream && !ended && fence > this.fenceOf(stream)) this.#stop(stream);
+    }
+  }
+
   async close(): Promise<void> {
     clearInterval(this.#timer);
     await Promise.all(this.#releases);
@@ -43,7 +52,7 @@ export class Ownership {
 
   async #claim(name: string): Promise<boolean> {
     const { leases, streams, key, onChange } = this.#options;
-    // A show does not wait for Redis. If two servers take one name meanwhile, the first renewal settles it.
+    // A show does not wait for Redis. If two servers take one name meanwhile, the later one keeps it.
     const grant = await leases
       .acquire(name)
       .catch(() => ({ lease: { name, fence: Date.now() }, checkpoint: undefined }));
@@ -62,18 +71,22 @@ export class Ownership {
     return true;
   }
 
+  #stop(stream: Stream): void {
+    if (stream.broadcast.state === 'ended') return;
+    this.#options.log.warn({ stream: stream.name }, 'another server has this stream now; stopping it here');
+    this.#options.streams.abandon(stream);
+  }
+
   #renew(): void {
-    const { leases, streams, key, log } = this.#options;
+    const { leases, streams, key } = this.#options;
     for (const stream of streams.all()) {
       const lease = this.#leases.get(stream);
       if (!lease) continue;
-      const stopIfLost = (isHeld: boolean): void => {
-        if (isHeld || stream.broadcast.state === 'ended') return;
-        log.warn({ stream: stream.name }, 'another server has this stream now; stopping it here');
-        streams.abandon(stream);
-      };
-      // With Redis away nobody else can get the lease either, so the show goes on.
-      leases.renew(lease, sealCheckpoint(stream.checkpoint, key)).then(stopIfLost, () => {});
+      // If Redis does not answer, the show goes on, and `yieldTo` is what prevents a second owner.
+      leases.renew(lease, sealCheckpoint(stream.checkpoint, key)).then(
+        (isHeld) => isHeld || this.#stop(stream),
+        () => {},
+      );
     }
   }
 }

@@ -1,4 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises';
+import type { Channels } from '../../auth/channels.ts';
 import { freeCapacity, type ServerNode } from '../../cluster/node.ts';
 import type { Peers } from '../../cluster/peers.ts';
 import type { Registry } from '../../cluster/registry.ts';
@@ -21,6 +22,7 @@ export interface SeatingOptions {
   readonly peers: Peers;
   readonly streams: Streams;
   readonly ownership: Ownership;
+  readonly channels: Channels;
   readonly hasRoom: () => boolean;
 }
 
@@ -52,11 +54,21 @@ export class Seating {
 
   /** Gives nothing if the stream is not here and cannot be. */
   async seatHere(admitted: Admitted, evict: Evict): Promise<Seat | undefined> {
-    const { streams, ownership, hasRoom } = this.#options;
+    const { streams, ownership, channels, hasRoom } = this.#options;
+    // The encoder may have been admitted hours ago, on this server or another.
+    const channel = await channels.find(admitted.name);
     await streams.untilSeatIsFree(admitted);
     const isHere =
       streams.live(admitted.name) !== undefined || (hasRoom() && (await ownership.claim(admitted.name)));
-    return isHere ? streams.live(admitted.name)?.join(admitted, evict) : undefined;
+    return isHere ? streams.live(admitted.name)?.join({ ...admitted, channel }, evict) : undefined;
+  }
+
+  /** The roomiest first. */
+  othersWithRoom(): ServerNode[] {
+    const { servers, id: ownId } = this.#options.registry;
+    return servers
+      .filter((server) => server.id !== ownId && freeCapacity(server) > 0)
+      .sort((a, b) => freeCapacity(b) - freeCapacity(a));
   }
 
   /** A frozen server keeps its connections open, so only the registry can tell that it is gone. */
@@ -73,24 +85,20 @@ export class Seating {
     const forward = async (server: ServerNode | undefined): Promise<Seat | undefined> =>
       server && server.id !== registry.id ? forwardEncoder(peers, server, admitted, evict) : undefined;
 
-    for (
-      const deadlineMs = performance.now() + SEARCH_MS;
-      performance.now() < deadlineMs && !signal.aborted;
-    ) {
-      const owner = streams.live(admitted.name) ? undefined : registry.ownerOf(admitted.name);
-      const seat =
-        (owner?.ended ? undefined : await forward(owner?.server)) ?? (await this.seatHere(admitted, evict));
-      if (seat) return seat;
-      if (!hasRoom()) {
-        const [roomiest] = registry.servers
-          .filter(({ id }) => id !== registry.id)
-          .sort((a, b) => freeCapacity(b) - freeCapacity(a));
-        const hasAnyRoom = roomiest && freeCapacity(roomiest) > 0;
-        if (!hasAnyRoom && (!owner || owner.ended))
+    const startMs = performance.now();
+    while (performance.now() - startMs < SEARCH_MS && !signal.aborted) {
+      const listed = streams.live(admitted.name) ? undefined : registry.ownerOf(admitted.name);
+      const owner = listed?.ended ? undefined : listed?.server;
+      // Without Redis no lease can say that the owner is gone, so it is given longer to answer.
+      const mayReplace = !owner || registry.isConnected || performance.now() - startMs > SEARCH_MS / 2;
+      let seat = (await forward(owner)) ?? (mayReplace ? await this.seatHere(admitted, evict) : undefined);
+      if (!seat && mayReplace && !hasRoom()) {
+        const others = this.othersWithRoom();
+        if (others.length === 0 && !owner)
           throw new Refusal('Rejected', 'Every server is full or draining (cluster.capacity).');
-        const elsewhere = hasAnyRoom ? await forward(roomiest) : undefined;
-        if (elsewhere) return elsewhere;
+        for (const server of others) seat ??= await forward(server);
       }
+      if (seat) return seat;
       await Promise.all([sleep(RETRY_MS), registry.refresh()]);
     }
     throw new Refusal('Rejected', 'The server that has this stream cannot be reached.');
