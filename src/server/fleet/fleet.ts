@@ -8,6 +8,7 @@ import { isLoopback, plainAddress } from '../../base/address-list.ts';
 import { errorMessage } from '../../base/errors.ts';
 import { listen } from '../../base/listen.ts';
 import type { Secret } from '../../base/secret.ts';
+import { EcsTask } from '../../cluster/ecs.ts';
 import { Leases } from '../../cluster/leases.ts';
 import { type ClusterNode, claimsSchema, freeCapacity, type ServerNode } from '../../cluster/node.ts';
 import { createPeerServer, derivedKey, type PeerRequest, Peers } from '../../cluster/peers.ts';
@@ -127,7 +128,9 @@ export class Fleet implements Placement {
     await registry.announce(() => this.#describe(registry.addressFor(host), { ...ports, cluster: port }));
     await registry.refresh();
     const tidy = tidyAfterDeadServers(registry, services);
+    const followEcs = this.#followEcs();
     this.#timer = setInterval(() => {
+      followEcs?.();
       this.#seating.leaveDeadServers();
       if (!registry.isConnected) this.#compareClaims();
       this.#claimFileChannels();
@@ -156,13 +159,14 @@ export class Fleet implements Placement {
     return !this.isDraining && this.#options.streams.all().length < this.#options.cluster.capacity;
   }
 
+  /** Files never end, so they hold up neither a drain nor a deployment. */
+  get #hasShow(): boolean {
+    return this.#options.streams.all().some(({ broadcast }) => broadcast.onAir !== 'files');
+  }
+
   async #handOverLater(signal: AbortSignal): Promise<void> {
     const { streams, cluster } = this.#options;
-    // Files never end, so they are not waited for.
-    await until(
-      () => signal.aborted || streams.all().every(({ broadcast }) => broadcast.onAir === 'files'),
-      cluster.drainTime * 1000,
-    );
+    await until(() => signal.aborted || !this.#hasShow, cluster.drainTime * 1000);
     // A show with nowhere to go, or with no encoder to take there, stays until it has, or until the server stops.
     while (!signal.aborted && streams.all().length > 0) {
       const room = this.#seating.othersWithRoom().reduce((sum, server) => sum + freeCapacity(server), 0);
@@ -171,6 +175,20 @@ export class Fleet implements Placement {
       if (this.#isLeaving) return;
       await sleep(UPKEEP_MS);
     }
+  }
+
+  /** Gives the upkeep that an Amazon ECS task needs, if this server is one. */
+  #followEcs(): (() => void) | undefined {
+    const { cluster, registry, services } = this.#options;
+    const agentUri = process.env.ECS_AGENT_URI;
+    if (!agentUri) return undefined;
+    const print = (line: string): void => void process.stdout.write(line);
+    const task = new EcsTask({ agentUri, fleet: cluster.prefix, print, log: services.log });
+    return () => {
+      void task.protect(this.#hasShow || services.recordings.spooled.length > 0, Date.now());
+      const free = registry.servers.reduce((sum, server) => sum + freeCapacity(server), 0);
+      if (registry.isConnected) task.report(free, Date.now());
+    };
   }
 
   #claimFileChannels(): void {
@@ -188,13 +206,11 @@ export class Fleet implements Placement {
   }
 
   #claims(): ServerNode['streams'] {
-    return this.#options.streams
-      .playable()
-      .map((stream) => ({
-        name: stream.name,
-        fence: this.#ownership.fenceOf(stream),
-        ended: stream.broadcast.state === 'ended',
-      }));
+    return this.#options.streams.playable().map((stream) => ({
+      name: stream.name,
+      fence: this.#ownership.fenceOf(stream),
+      ended: stream.broadcast.state === 'ended',
+    }));
   }
 
   /** We may be the only one cut off from Redis, and the others may have taken our names. So they are asked. */
