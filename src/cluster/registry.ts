@@ -99,6 +99,13 @@ export class Registry extends EventEmitter<Events> {
     return this.pulse();
   }
 
+  /** Takes a server's own word for what it holds, while Redis cannot be asked. */
+  hear(id: string, streams: ServerNode['streams']): void {
+    this.#adopt(
+      this.nodes.map((node) => (node.id === id && node.role === 'server' ? { ...node, streams } : node)),
+    );
+  }
+
   async forget(id: string): Promise<void> {
     await this.redis.multi().hdel(`${this.prefix}nodes`, id).publish(`${this.prefix}nodes`, '').exec();
   }

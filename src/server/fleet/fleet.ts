@@ -217,7 +217,12 @@ export class Fleet implements Placement {
   #compareClaims(): void {
     for (const server of this.#options.registry.servers.filter(({ id }) => id !== this.nodeId)) {
       this.ask(server, CLAIMS_PATH, { signal: AbortSignal.timeout(UPKEEP_MS) })
-        .then(async (response) => this.#ownership.yieldTo(claimsSchema.parse(await json(response))))
+        .then(async (response) => {
+          const claims = claimsSchema.parse(await json(response));
+          // The view comes first, so that an encoder whose stream is stopped here is sent to its new owner.
+          this.#options.registry.hear(server.id, claims);
+          this.#ownership.yieldTo(claims);
+        })
         .catch(() => {});
     }
   }
