@@ -6,18 +6,40 @@ import { cpuSecondsIn, type Encoded, encodeFootage } from '../src/transcode/qual
 import { type Footage, readFootage } from '../src/transcode/quality/footage.ts';
 import { score } from '../src/transcode/quality/score.ts';
 import { readPackets } from '../src/transcode/read-packets.ts';
+import { footage as cameraFootage } from './footage.ts';
+import type { Row } from './report.ts';
 
 const MAX_SECONDS = 60;
 
-export interface LadderFigures {
+interface LadderFigures {
   readonly cpuRatio: number;
   readonly peerCores: number;
   readonly cores: number;
   readonly rungs: { name: string; ssim: number; peerSsim: number }[];
 }
 
+export async function ladderCost(): Promise<Row[]> {
+  const { cpuRatio, cores, peerCores, rungs } = await measureLadder(cameraFootage());
+  return [
+    {
+      work: 'CPU: the default ladder',
+      headwater: `${cores.toFixed(2)} cores`,
+      peer: `${peerCores.toFixed(2)} cores`,
+      figure: cpuRatio,
+      atMost: 0.35,
+    },
+    ...rungs.map(({ name, ssim, peerSsim }) => ({
+      work: `SSIM lost at ${name}`,
+      headwater: ssim.toFixed(4),
+      peer: peerSsim.toFixed(4),
+      figure: peerSsim - ssim,
+      atMost: 0.003,
+    })),
+  ];
+}
+
 /** The default ladder on 720p footage, against the usual recipe: an x264 `veryfast` encode for every rendition. */
-export async function measureLadder(footagePath: string): Promise<LadderFigures> {
+async function measureLadder(footagePath: string): Promise<LadderFigures> {
   const {
     ladder,
     transcode,

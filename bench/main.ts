@@ -7,6 +7,7 @@ import { growth, hlsCost, memoryCost, recordingCost, relayCost } from './cost.ts
 import { originDelay, originThroughput, viewersDirect, viewersThroughOrigin } from './delivery.ts';
 import { failover } from './failover.ts';
 import { glassToGlass } from './glass-to-glass.ts';
+import { ladderCost } from './ladder.ts';
 import { relayDelay } from './relay-delay.ts';
 import { formatRow, type Row, TABLE_HEAD } from './report.ts';
 
@@ -23,6 +24,7 @@ const BENCHMARKS: Record<string, (teardown: Teardown) => Promise<Row[]>> = {
   'origin-viewers': viewersThroughOrigin,
   failover,
   'glass-to-glass': glassToGlass,
+  ladder: ladderCost,
 };
 
 const asked = process.argv.slice(3);

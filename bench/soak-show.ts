@@ -1,4 +1,5 @@
 import { execFile } from 'node:child_process';
+import { randomInt } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { promisify } from 'node:util';
 import { Audience, Follower } from './follower.ts';
@@ -35,9 +36,7 @@ export async function playShow(server: RunningHeadwater, name: string): Promise<
   const drops = Math.random() < 0.5;
   async function encode(): Promise<void> {
     if (drops)
-      await publish(AbortSignal.timeout(3000 + Math.random() * 4000)).catch(() =>
-        sleep(Math.random() * 4000),
-      );
+      await publish(AbortSignal.timeout(randomInt(3000, 7000))).catch(() => sleep(Math.random() * 4000));
     await publish();
   }
   async function attend(): Promise<void> {
