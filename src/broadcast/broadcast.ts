@@ -8,6 +8,8 @@ import { Splicer } from './splicer.ts';
 const STEADY_MS = 5000;
 /** How long a newly connected encoder has to produce media, however short the hold is. */
 const FIRST_MEDIA_MS = 15_000;
+/** After this long with no tick the process was paused, and an encoder's media may be waiting unread. That is not silence. */
+const PAUSE_MS = SILENCE_MS / 2;
 
 export type BroadcastState = 'starting' | 'live' | 'held' | 'ended';
 
@@ -34,6 +36,8 @@ export class Broadcast extends EventEmitter<Events> {
   /** The wall clock at programme time zero. */
   #epochMs: number | undefined;
   #tickedAtMs = Infinity;
+  #wasPaused = false;
+  #hadEncoder = false;
 
   /** The programme starts at `startMs`, which is past zero when another server's is continued. */
   constructor(holdMs: number, startMs = 0) {
@@ -82,7 +86,15 @@ export class Broadcast extends EventEmitter<Events> {
     const source = new EncoderSource(
       kind,
       {
-        review: (now) => this.#review(now),
+        review: (now) => {
+          const mayBeUnread = this.#wasPaused || now - this.#tickedAtMs > PAUSE_MS;
+          if (
+            !mayBeUnread ||
+            !(this.#onAir instanceof EncoderSource) ||
+            this.#onAir !== this.encoder(this.#onAir.kind)
+          )
+            this.#review(now);
+        },
         overhear: (from, packet) => {
           if (from === this.#take?.source) this.#take.splicer.write(packet);
         },
@@ -92,6 +104,7 @@ export class Broadcast extends EventEmitter<Events> {
       nowMs,
     );
     this.#sources.set(kind, source);
+    this.#hadEncoder = true;
     this.#waitUntilMs = Math.max(this.#waitUntilMs, nowMs + FIRST_MEDIA_MS);
     replaced?.evict('another encoder took over');
     return source;
@@ -104,10 +117,9 @@ export class Broadcast extends EventEmitter<Events> {
   }
 
   tick(nowMs: number): void {
-    // If this process was paused, the encoder's media is waiting unread: that is not silence.
-    const wasPaused = nowMs - this.#tickedAtMs > SILENCE_MS / 2;
+    this.#wasPaused = nowMs - this.#tickedAtMs > PAUSE_MS;
     this.#tickedAtMs = nowMs;
-    if (wasPaused) return;
+    if (this.#wasPaused) return;
     for (const source of this.#sources.values()) source.tick(nowMs);
     this.#review(nowMs);
   }
@@ -163,7 +175,10 @@ export class Broadcast extends EventEmitter<Events> {
     const [primary, backup] = [this.encoder('primary'), this.encoder('backup')];
     if (primary && backup && backup === this.#onAir && backup.isReady(nowMs)) {
       const takesBack =
-        primary.isReady(nowMs) && primary.steadyForMs(nowMs) >= STEADY_MS && primary.isAtKeyframe;
+        primary.isReady(nowMs) &&
+        primary.steadyForMs(nowMs) >= STEADY_MS &&
+        primary.isAtKeyframe &&
+        (primary.hasPicture || !this.hasVideo);
       return takesBack ? primary : backup;
     }
     return SOURCE_KINDS.map((kind) => this.#sources.get(kind)).find((source) => source?.isReady(nowMs));
@@ -198,7 +213,8 @@ export class Broadcast extends EventEmitter<Events> {
       this.#sources.delete(kind);
       source?.evict(reason);
     }
-    if (this.#take) this.emit('takeEnd');
+    if (this.#hadEncoder) this.emit('takeEnd');
+    this.#hadEncoder = false;
     this.#take = undefined;
   }
 

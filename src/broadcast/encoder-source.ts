@@ -28,7 +28,7 @@ export class EncoderSource implements Source {
   /** Set while a track has been seen but is not usable yet: its header is late, or it is being converted. */
   awaitsTrack = false;
   readonly #owner: EncoderSourceOwner;
-  readonly #cache = new GopCache(GOP_CACHE_BYTES);
+  #cache = new GopCache(GOP_CACHE_BYTES);
   #opening: Opening | undefined = new Opening();
   /** The whole opening, for the moment in which it completes. */
   #justOpened: readonly Packet[] | undefined;
@@ -62,9 +62,14 @@ export class EncoderSource implements Source {
     return this.#cache.packets.length === 1;
   }
 
+  get hasPicture(): boolean {
+    return this.#cache.packets[0]?.kind === 'video';
+  }
+
   write(packet: Packet, nowMs: number): void {
     if (this.silentForMs(nowMs) >= SILENCE_MS && !this.#feed) {
-      this.#cache.clear();
+      // A new cache expects no picture, so an encoder that returns with sound alone gets back on air.
+      this.#cache = new GopCache(GOP_CACHE_BYTES);
       this.#steadySinceMs = nowMs;
       if (!this.#opening) this.#backlogProbe = { atMs: nowMs, headMs: packet.dts };
     }

@@ -29,6 +29,7 @@ export class Splicer implements Feed {
   readonly #frameRate = new FrameRateMeter();
   #openingRate: number | undefined;
   #framesSinceSplice = 0;
+  #changesAtKeyframe = false;
   #offsetMs = 0;
   #lastDts = -Infinity;
   #lastPts = -Infinity;
@@ -59,6 +60,10 @@ export class Splicer implements Feed {
     const [picture] = pictures;
     const sound = opening.find((packet) => packet.kind === 'audio');
     this.hasVideo ||= picture !== undefined;
+    // New sound makes the opening keyframe a change of format too, so that outputs break there and not mid-interval.
+    this.#changesAtKeyframe = Boolean(
+      picture && sound && this.audio && !sameAudioFormat(this.audio, sound.format),
+    );
     const frameMs = 1000 / (this.frameRate ?? 30);
     const after = (time: number): number => Math.max(0, time + frameMs);
     // The earliest place at which decode order, presentation order and sound all move forward.
@@ -90,9 +95,10 @@ export class Splicer implements Feed {
 
   #writeVideo({ format, dts: sourceDts, cts, key, data }: VideoPacket): void {
     const previous = this.video;
-    if (!previous || !sameVideoFormat(previous, format)) {
+    if (!previous || this.#changesAtKeyframe || !sameVideoFormat(previous, format)) {
       if (!key) return; // It cannot be decoded: its format's keyframe has not come.
-      this.video = format;
+      this.video = format === previous ? { ...format } : format;
+      this.#changesAtKeyframe = false;
       this.hasVideo = true;
       // A format that reorders less than the last would start before that one's final pictures are shown.
       const overlapMs = this.#lastPts - (sourceDts + this.#offsetMs + cts);

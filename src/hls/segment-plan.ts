@@ -2,7 +2,7 @@ import type { AudioFormat, AudioPacket, VideoFormat, VideoPacket } from '../medi
 
 /** A segment may pass its target duration by anything that rounds away; this leaves room for an audio frame. */
 const OVERRUN_MS = 350;
-/** An audio format change this near a cut is taken to belong to it. */
+/** An audio format change this near a discontinuity is taken to belong to it. */
 const NEAR_CUT_MS = 150;
 const MAX_CLOCK_SLEW_MS = 5;
 
@@ -87,9 +87,8 @@ export class SegmentPlan {
   /** `leads` is set when there is no picture to follow. */
   addAudio({ dts, format }: AudioPacket, leads: boolean, nowMs: number): void {
     const sinceCutMs = dts - (this.current?.startMs ?? dts);
-    if (this.#audio && format !== this.#audio && (leads || Math.abs(sinceCutMs) > NEAR_CUT_MS)) {
-      this.#audioChangeMs = dts;
-    }
+    const isMarked = !leads && this.current?.discontinuity && Math.abs(sinceCutMs) <= NEAR_CUT_MS;
+    if (this.#audio && format !== this.#audio && !isMarked) this.#audioChangeMs = dts;
     this.#audio = format;
 
     if (leads) {

@@ -17,6 +17,15 @@ const systemNetwork: Network = {
   connect: (host, port) => connect({ host, port, noDelay: true }),
 };
 
+/** The system's resolver cannot be cancelled, only left behind. */
+function unlessAborted<T>(work: Promise<T>, signal: AbortSignal): Promise<T> {
+  return new Promise((resolve, reject) => {
+    const abort = (): void => reject(signal.reason);
+    signal.addEventListener('abort', abort);
+    work.then(resolve, reject).finally(() => signal.removeEventListener('abort', abort));
+  });
+}
+
 /** Opens connections to destinations, and keeps those that a publisher names out of private networks. */
 export class Dialler {
   readonly #allowed: AddressList;
@@ -32,7 +41,7 @@ export class Dialler {
   /** Resolves once and dials the addresses it checked, so a second DNS answer cannot redirect it. */
   async dial(destination: Destination, guarded: boolean, signal: AbortSignal): Promise<Socket> {
     const { host, port } = destination;
-    const addresses = isIP(host) ? [host] : await this.#network.resolve(host);
+    const addresses = isIP(host) ? [host] : await unlessAborted(this.#network.resolve(host), signal);
     if (guarded && !addresses.every((address) => isPublicAddress(address) || this.#allowed.has(address))) {
       throw new DestinationError('its address is not public; to permit it, add its network to relay.allow');
     }

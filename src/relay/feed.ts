@@ -9,6 +9,8 @@ const SILENCE = aacFormat(48_000, 2);
 const SOUND_PATIENCE_MS = 700;
 /** How long sound waits for a transcoded picture. */
 const MAX_SOUND_LEAD_MS = 1500;
+/** How much sound is kept while a transcoder starts. */
+const MAX_START_MS = 5000;
 
 export interface FeedOptions {
   /** Adds silent AAC to a broadcast that has no sound, which platforms insist on. */
@@ -25,10 +27,12 @@ export class Feed {
   readonly #earlySound: AudioPacket[] = [];
   #firstPictureMs: number | undefined;
   #hasSound = false;
+  #awaitsKeyframe: boolean;
   #silence: AudioClock | undefined;
 
   constructor(options: FeedOptions) {
     this.#options = options;
+    this.#awaitsKeyframe = options.isTranscoded;
   }
 
   /** From the latest keyframe on. */
@@ -46,6 +50,8 @@ export class Feed {
   }
 
   #writeVideo(packet: VideoPacket): void {
+    if (this.#awaitsKeyframe && !packet.key) return;
+    this.#awaitsKeyframe = false;
     this.releaseSound(packet.dts - 1);
     this.#emit(packet);
     if (this.#hasSound || !this.#options.needsSound) return;
@@ -65,7 +71,9 @@ export class Feed {
       return;
     }
     this.#earlySound.push(packet);
-    this.releaseSound(packet.dts - MAX_SOUND_LEAD_MS);
+    // Sound that led the first picture would open connections as if there were no picture.
+    if (!this.#awaitsKeyframe) this.releaseSound(packet.dts - MAX_SOUND_LEAD_MS);
+    else if (packet.dts - (this.#earlySound[0]?.dts ?? 0) > MAX_START_MS) this.#earlySound.shift();
   }
 
   releaseSound(untilMs: number): void {

@@ -24,7 +24,7 @@ const PLAIN = { needsSound: false, isTranscoded: false };
 
 interface Entry {
   readonly relay: Relay;
-  readonly request: DestinationRequest;
+  request: DestinationRequest;
   readonly origins: Set<Origin>;
   feed: Feed;
 }
@@ -40,6 +40,7 @@ export class RelaySet {
   readonly #feeds = new Map<string, { feed: Feed; unsubscribe: (() => void) | undefined }>();
   #source: VideoFormat | undefined;
   #added = 0;
+  #hasNewQuality = false;
 
   constructor(options: RelaySetOptions) {
     this.#options = options;
@@ -62,20 +63,25 @@ export class RelaySet {
     return [...new Set(untouched.map(({ relay }) => relay.destination.platform))];
   }
 
-  /** Throws DestinationError. A destination that is already there is left as it is. */
+  /** Throws DestinationError. A destination that is already there keeps its connection. */
   add(request: DestinationRequest, origin: Origin): RelayStatus {
     const { platforms, max, dialler, frameRate, onState } = this.#options;
     const destination = resolveDestination(request, platforms);
     const twin = [...this.#entries.values()].find(({ relay }) =>
       sameDestination(relay.destination, destination),
     );
+    if (twin?.origins.has(origin) && twin.relay.destination.quality !== destination.quality) {
+      twin.relay.destination = destination;
+      twin.request = request;
+      this.#hasNewQuality = true;
+    }
     twin?.origins.add(origin);
     if (twin) return twin.relay.status;
     if (this.#entries.size >= max)
       throw new DestinationError(`a broadcast may have ${max} destinations (relay.max)`);
 
     const id = `${destination.platform}-${++this.#added}`;
-    const relay = new Relay({
+    const relay: Relay = new Relay({
       id,
       destination,
       guarded: origin === 'publisher' && 'url' in request,
@@ -84,7 +90,9 @@ export class RelaySet {
       chunks: this.#chunks,
       backlog: () => entry.feed.backlog,
       frameRate: () => {
-        const limit = destination.quality ? undefined : platforms[destination.platform]?.profile?.frameRate;
+        const limit = relay.destination.quality
+          ? undefined
+          : platforms[destination.platform]?.profile?.frameRate;
         return pickedRate(frameRate() ?? 30, limit);
       },
       onState,
@@ -117,7 +125,8 @@ export class RelaySet {
   }
 
   write(packet: Packet): void {
-    if (packet.kind === 'video' && packet.format !== this.#source) this.#reassign(packet.format);
+    if (packet.kind === 'video' && (packet.format !== this.#source || (packet.key && this.#hasNewQuality)))
+      this.#reassign(packet.format);
     if (this.#entries.size === 0) return;
     this.#plain.write(packet);
     for (const { feed } of this.#feeds.values()) {
@@ -141,6 +150,7 @@ export class RelaySet {
 
   #reassign(source: VideoFormat): void {
     this.#source = source;
+    this.#hasNewQuality = false;
     for (const entry of this.#entries.values()) {
       entry.feed.sinks.delete(entry.relay);
       entry.feed = this.#feedFor(entry.relay);

@@ -44,7 +44,8 @@ export interface RelayOptions {
 
 /** Keeps one destination fed, through whatever happens to its connection. It never makes a writer wait. */
 export class Relay {
-  readonly destination: Destination;
+  /** Only its quality ever changes. */
+  destination: Destination;
   readonly #options: RelayOptions;
   readonly #queue = new SendQueue();
   readonly #stop = new AbortController();
@@ -125,8 +126,11 @@ export class Relay {
         end = await this.#connect();
       } catch (error) {
         end = { reason: errorMessage(error), refused: error instanceof DestinationError };
-        if (end.refused) this.#isFinishing = true;
-        if (end.refused) this.#setState('failed', end.reason);
+        // A name that has worked may only have had one bad DNS answer.
+        if (end.refused && this.#bytes === 0) {
+          this.#isFinishing = true;
+          this.#setState('failed', end.reason);
+        }
       }
       this.#connection = undefined;
       if (this.#isFinishing) return;

@@ -1,6 +1,7 @@
 import type { SavedDestination } from '../auth/channel.ts';
 import { type DestinationRequest, revealed } from '../base/destination-request.ts';
 import type { Broadcast } from '../broadcast/broadcast.ts';
+import type { EncoderKind } from '../broadcast/encoder-source.ts';
 import type { Packet } from '../media/packet.ts';
 import { DestinationError } from '../relay/destination.ts';
 import type { RelayState, RelayStatus } from '../relay/relay.ts';
@@ -24,6 +25,7 @@ export class Destinations {
   #saved: Map<string, string | undefined> | undefined;
   /** Those that an operator stopped. Neither a returning encoder nor a move to another server starts them again. */
   stopped: DestinationRequest[] = [];
+  readonly #namedBy: Record<EncoderKind, string[]> = { primary: [], backup: [] };
 
   constructor(name: string, broadcast: Broadcast, renditions: Renditions, services: Services) {
     const { platforms, max } = services.settings.relay;
@@ -66,6 +68,18 @@ export class Destinations {
     for (const problem of problems) this.#services.log.warn(problem);
     this.#leftOut.set(origin, [...problems]);
     return ids;
+  }
+
+  /** Takes up an encoder's URL. What it named last time and no longer does is stopped, unless the other encoder names it. */
+  addNamedBy(kind: EncoderKind, requests: readonly DestinationRequest[]): void {
+    const before = this.#namedBy[kind];
+    this.#namedBy[kind] = this.add('publisher', requests);
+    const named = Object.values(this.#namedBy).flat();
+    const ids = this.relays.statuses.map(({ id }) => id);
+    this.relays.withdraw(
+      'publisher',
+      ids.filter((id) => named.includes(id) || !before.includes(id)),
+    );
   }
 
   /** Starts the saved destinations that are new and stops those that are gone. One that was stopped by hand stays so. */

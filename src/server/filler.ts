@@ -9,6 +9,7 @@ import type { Services } from './services.ts';
 
 const BUILT_IN_CARD = fileURLToPath(new URL('../../assets/back-soon.png', import.meta.url));
 const CHECK_MS = 2000;
+const LONGEST_RETRY_MS = 300_000;
 const BITS_PER_PIXEL = 0.07;
 
 /** Keeps a broadcast supplied with a filler that matches its encoder, made before it is needed. */
@@ -18,6 +19,8 @@ export class Filler {
   readonly #services: Services;
   #madeFor: string | undefined;
   #isMaking = false;
+  #retry: { format: ReelFormat; atMs: number } | undefined;
+  #retryAfterMs = CHECK_MS;
   #checkedAtMs = -Infinity;
   #checkedSource: SourceKind | undefined;
   #reel: Reel | undefined;
@@ -36,6 +39,8 @@ export class Filler {
 
   tick(nowMs: number): void {
     const { state, video, audio, onAir } = this.#broadcast;
+    if (this.#retry && nowMs >= this.#retry.atMs && !this.#isMaking && state !== 'ended')
+      void this.#make(this.#retry.format);
     // A change of source may bring a new format, so it is looked at without waiting.
     const isDue = onAir !== this.#checkedSource || nowMs - this.#checkedAtMs >= CHECK_MS;
     if (!isDue || this.#isMaking || onAir === 'filler' || state === 'ended') return;
@@ -46,6 +51,7 @@ export class Filler {
     const wanted = JSON.stringify([format, video ? undefined : audio]);
     if (wanted === this.#madeFor) return;
     this.#madeFor = wanted;
+    this.#retry = undefined;
     if (format) void this.#make(format);
     else if (audio) this.#cue(silentReel(audio));
   }
@@ -71,23 +77,28 @@ export class Filler {
 
   /** The card is ready in a moment, and stands in until the operator's own filler is. */
   async #make(format: ReelFormat): Promise<void> {
-    const { settings, reels, log } = this.#services;
+    const { settings, reels } = this.#services;
     const { filler } = settings.ingest;
+    const cue = (path: string): void =>
+      this.#cue({ ...reelOnDisk(path, format.frameRate), onError: (error) => this.#fail(format, error) });
     this.#isMaking = true;
+    this.#retry = undefined;
     try {
-      this.#cue(
-        reelOnDisk(
-          await reels.cards.prepare(BUILT_IN_CARD, { ...format, sound: undefined }),
-          format.frameRate,
-        ),
-      );
-      if (filler) this.#cue(reelOnDisk(await reels.fillers.prepare(filler, format), format.frameRate));
+      cue(await reels.cards.prepare(BUILT_IN_CARD, { ...format, sound: undefined }));
+      if (filler) cue(await reels.fillers.prepare(filler, format));
       this.warning = undefined;
     } catch (error) {
-      this.warning = `The filler (ingest.filler) could not be made: ${errorMessage(error)}.`;
-      if (this.#broadcast.state !== 'ended') log.warn(this.warning);
+      this.#fail(format, error);
     }
     this.#isMaking = false;
+  }
+
+  #fail(format: ReelFormat, error: unknown): void {
+    if (this.#retry || this.#broadcast.state === 'ended') return;
+    this.#retry = { format, atMs: performance.now() + this.#retryAfterMs };
+    this.#retryAfterMs = Math.min(2 * this.#retryAfterMs, LONGEST_RETRY_MS);
+    this.warning = `The filler (ingest.filler) could not be made: ${errorMessage(error)}.`;
+    this.#services.log.warn(this.warning);
   }
 
   /** Sets the filler up to play from its start. */

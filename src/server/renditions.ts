@@ -96,8 +96,8 @@ export class Renditions {
 
   /** Shares a rung's pictures until the returned function is called. */
   subscribe(rung: string, onPacket: (packet: VideoPacket) => void): () => void {
-    // What a waking ladder replays for viewers is too old for a destination.
-    const subscriber = { rung, onPacket, fromMs: this.transcoder ? -Infinity : this.#latestMs };
+    // The ladder runs behind the source, and a destination may already have had those moments.
+    const subscriber = { rung, onPacket, fromMs: this.#latestMs };
     this.#subscribers.add(subscriber);
     return () => this.#subscribers.delete(subscriber);
   }

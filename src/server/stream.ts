@@ -42,6 +42,8 @@ export class Stream implements StreamControl {
   /** The latest encoder's admission. */
   #admitted: Admitted | undefined;
 
+  /** When the encoder of an inherited show is given up on. */
+  #encoderDueAtMs = Infinity;
   #isAbandoned = false;
   #takesFinished: Promise<unknown> | undefined;
 
@@ -59,6 +61,7 @@ export class Stream implements StreamControl {
     this.#destinations.stopped = continued?.stopped ?? [];
     for (const { origin, request } of continued?.destinations ?? [])
       this.#destinations.add(origin, [request]);
+    if (continued) this.#encoderDueAtMs = performance.now() + hold * 1000;
     this.#filler = hold > 0 ? new Filler(broadcast, services) : undefined;
 
     broadcast.on('live', (packet) => {
@@ -132,7 +135,8 @@ export class Stream implements StreamControl {
     // A standby does not overrule what the primary said about recording.
     if (kind === 'primary' || !this.#admitted) this.#admitted = admitted;
     for (const warning of warnings) this.#services.log.warn(warning);
-    this.#destinations.add('publisher', destinations.own);
+    this.#encoderDueAtMs = Infinity;
+    this.#destinations.addNamedBy(kind, destinations.own);
     this.#destinations.add('webhook', destinations.granted);
     const source = this.broadcast.attachEncoder(kind, evict, performance.now());
     this.follow(channel);
@@ -176,6 +180,10 @@ export class Stream implements StreamControl {
   }
 
   tick(nowMs: number): void {
+    if (nowMs > this.#encoderDueAtMs) {
+      this.#encoderDueAtMs = Infinity;
+      this.#endTake();
+    }
     this.broadcast.tick(nowMs);
     this.#filler?.tick(nowMs);
     this.#destinations.relays.tick(nowMs);

@@ -1,3 +1,4 @@
+import { execFileSync } from 'node:child_process';
 import { appendFile } from 'node:fs/promises';
 import { connect } from 'node:net';
 import { createServer as createTlsServer } from 'node:tls';
@@ -261,4 +262,30 @@ test('a saved destination that was stopped by hand stays stopped when the channe
   await server.api('/streams/show/relays/youtube-1', { method: 'DELETE' });
   await server.api('/channels/show/destinations', { body: { platform: 'twitch', key: 'third' } });
   await expect.poll(async () => (await running()).map(([id]) => id)).toEqual(['youtube-2', 'twitch-3']);
+});
+
+test('an encoder that returns with another URL drops what it no longer names, and changes a quality in place', async () => {
+  const capture = await startCaptureServer();
+  const server = await startHeadwater({ relay: { platforms: platformsAt(capture.origin) } });
+  const { tags } = await clip({ size: '320x180' });
+  (await connectEncoder(server.rtmpPort, { name: 'show?youtube=a&twitch=b' })).send(tags);
+  await untilRelay(server, 'twitch', 'live');
+  await untilRelay(server, 'youtube', 'live');
+
+  const encoder = await connectEncoder(server.rtmpPort, { name: 'show?youtube=a&youtube.quality=144p' });
+  encoder.send(tags);
+  expect((await server.stream('show')).relays).toMatchObject([{ id: 'youtube-1', quality: '144p' }]);
+  await encoder.unpublish();
+  const file = await capturedFile(await capture.capture('a'));
+  const heights = execFileSync('ffprobe', [
+    '-v',
+    'error',
+    '-show_entries',
+    'frame=height',
+    '-of',
+    'csv',
+    file,
+  ]);
+  expect(`${heights}`.match(/^frame,\d+/gm).at(-1)).toBe('frame,144');
+  expect(capture.publishes).toHaveLength(2);
 });

@@ -51,3 +51,12 @@ test('relay.allow opens its networks and no others', async () => {
   expect((await dial('name.test', [['::ffff:10.1.2.3']], ['10.1.0.0/16'])).dialled).toHaveLength(1);
   expect((await dial('10.2.0.1', [], ['10.1.0.0/16'])).dialled).toEqual([]);
 });
+
+test('a lookup that hangs does not outlast a stop', async () => {
+  const stop = new AbortController();
+  const dialler = new Dialler({ allow: [] }, { resolve: () => new Promise(() => {}) });
+  const destination = resolveDestination({ url: new Secret('rtmp://name.test/app/key') }, {});
+  const dialling = dialler.dial(destination, true, stop.signal);
+  stop.abort();
+  await expect(dialling).rejects.toThrow('aborted');
+});
