@@ -3,7 +3,7 @@ import { buffer } from 'node:stream/consumers';
 import { type Reply, unavailable, withHeaders } from '../delivery/reply.ts';
 
 /** Long enough for a crowd's stragglers. What lasts longer is nginx's to keep. */
-const MAX_KEEP_MS = 3000;
+const MAX_KEEP_MS = 6000;
 /** Roughly what an entry costs besides its body, so that empty replies are bounded too. */
 const ENTRY_BYTES = 2048;
 

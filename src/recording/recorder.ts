@@ -53,7 +53,8 @@ export class Recorder {
   write(packet: Packet): void {
     if (this.#finished) return;
     const nowMs = Date.now();
-    this.tick(nowMs);
+    // A short pause needs no flush now that it is over, and one at the very start would leave out the sound.
+    if (nowMs - this.#lastArrivalMs >= SEAL_AFTER_MS) this.#empty('seal');
     this.#lastArrivalMs = nowMs;
     if (!this.#recording.tracks) this.#opening.add(packet);
     try {

@@ -41,6 +41,9 @@ export function sharedStudio(settings = {}) {
       const recording = (await server.untilRecorded(name)).url;
       await server.untilEnded(name);
       const { variants } = await fetchPlaylist(`${server.http}/${name}/live.m3u8`);
+      // They are listed in the order that suits a device. Here the source comes first.
+      const rank = ({ uri }) => Number.parseInt(uri, 10) + (uri.includes('p-') ? 0.5 : 0);
+      variants.sort((a, b) => rank(b) - rank(a));
       const urls = variants.map(({ uri }) => `${server.http}/${name}/${uri}`);
       await Promise.all(urls.map(untilEndlist));
       return { variants, recording, source: urls[0] };

@@ -10,7 +10,7 @@ const loader = (cacheControl, body = 'text') => vi.fn(async () => content(body, 
 
 test.each([
   [CacheControl.briefly, 1000],
-  [CacheControl.forever, 3000],
+  [CacheControl.forever, 6000],
 ])('a reply marked "%s" is kept for %i ms', async (cacheControl, keptMs) => {
   const [shared, load] = [new SharedReplies(roomy), loader(cacheControl)];
   const first = await shared.get('a', load);
