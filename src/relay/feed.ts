@@ -10,7 +10,7 @@ const SOUND_PATIENCE_MS = 700;
 /** How long sound waits for a transcoded picture. */
 const MAX_SOUND_LEAD_MS = 1500;
 /** How much sound is kept while a transcoder starts. */
-const MAX_START_MS = 5000;
+const MAX_START_MS = 30_000;
 
 export interface FeedOptions {
   /** Adds silent AAC to a broadcast that has no sound, which platforms insist on. */
@@ -50,8 +50,11 @@ export class Feed {
   }
 
   #writeVideo(packet: VideoPacket): void {
-    if (this.#awaitsKeyframe && !packet.key) return;
-    this.#awaitsKeyframe = false;
+    if (this.#awaitsKeyframe) {
+      if (!packet.key) return;
+      this.#awaitsKeyframe = false;
+      this.#dropSoundBefore(packet.dts - SOUND_PATIENCE_MS);
+    }
     this.releaseSound(packet.dts - 1);
     this.#emit(packet);
     if (this.#hasSound || !this.#options.needsSound) return;
@@ -73,7 +76,11 @@ export class Feed {
     this.#earlySound.push(packet);
     // Sound that led the first picture would open connections as if there were no picture.
     if (!this.#awaitsKeyframe) this.releaseSound(packet.dts - MAX_SOUND_LEAD_MS);
-    else if (packet.dts - (this.#earlySound[0]?.dts ?? 0) > MAX_START_MS) this.#earlySound.shift();
+    else this.#dropSoundBefore(packet.dts - MAX_START_MS);
+  }
+
+  #dropSoundBefore(timeMs: number): void {
+    while ((this.#earlySound[0]?.dts ?? Infinity) < timeMs) this.#earlySound.shift();
   }
 
   releaseSound(untilMs: number): void {

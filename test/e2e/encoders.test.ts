@@ -172,7 +172,11 @@ test('a reconnect is not refused while the old socket is half open, and takes ov
   await old.closed;
 
   for (const [where, { video, audio }] of Object.entries(await show.outputs())) {
-    expect(hashes(video), where).toEqual(hashes([...sent.video, ...sent.video]));
+    // The filler may have had a moment between the two, but never in the recording.
+    const fillerFrames = where === 'recording' ? 0 : video.length - 2 * sent.video.length;
+    expect(hashes(video.toSpliced(sent.video.length, fillerFrames)), where).toEqual(
+      hashes([...sent.video, ...sent.video]),
+    );
     expect(hashes(audio).slice(-sent.audio.length), where).toEqual(hashes(sent.audio));
     expect(
       video.every(({ dts }, index) => index === 0 || dts > video[index - 1].dts),

@@ -196,11 +196,12 @@ test('a backup stands by, takes over when the primary falls silent, and gives wa
   const capture = await startCaptureServer();
   const server = await startHeadwater({ relay: { platforms: platformsAt(capture.origin) } });
   const { tags } = await clip({ seconds: 20 });
+  const negative = await clip({ seconds: 20, args: ['-vf', 'negate'] });
   const primary = await connectEncoder(server.rtmpPort, { name: 'show?twitch=key' });
   const backup = await connectEncoder(server.rtmpPort, { name: 'show?backup=1&twitch=key' });
   const first = primary.play(between(tags, 0, 2000));
   await untilOnAir(server, 'primary');
-  void backup.play((await clip({ seconds: 20, args: ['-vf', 'negate'] })).tags);
+  void backup.play(negative.tags);
   await first;
   await untilOnAir(server, 'backup');
   const returned = await connectEncoder(server.rtmpPort, { name: 'show?twitch=key' });

@@ -12,5 +12,5 @@ test('a transcoded feed sends nothing, however much sound there is, until its fi
 
   feed.write({ kind: 'video', dts: 19_940, key: true, data });
   expect(sent.filter(({ kind }) => kind === 'video')).toMatchObject([{ key: true }]);
-  expect(sent[0].dts).toBeGreaterThan(14_000);
+  expect(sent[0].dts).toBe(19_240);
 });
