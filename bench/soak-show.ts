@@ -27,16 +27,15 @@ async function countPictures(input: string): Promise<number> {
 /** One show with viewers and a destination that come and go. Half lose their encoder once. Throws if a picture is lost. */
 export async function playShow(server: RunningHeadwater, name: string): Promise<void> {
   const file = footage(360, 500);
-  const publish = (signal?: AbortSignal): Promise<unknown> =>
+  const publish = (timeout = 0): Promise<unknown> =>
     run(
       'ffmpeg',
       ['-v', 'error', '-re', '-i', file, '-c', 'copy', '-f', 'flv', `${server.rtmp}/${name}?sink=${name}`],
-      { signal, killSignal: 'SIGKILL' },
+      { timeout, killSignal: 'SIGKILL' },
     );
   const drops = Math.random() < 0.5;
   async function encode(): Promise<void> {
-    if (drops)
-      await publish(AbortSignal.timeout(randomInt(3000, 7000))).catch(() => sleep(Math.random() * 4000));
+    if (drops) await publish(randomInt(4000, 8000)).catch(() => sleep(Math.random() * 4000));
     await publish();
   }
   async function attend(): Promise<void> {

@@ -43,7 +43,11 @@ try {
       await sleep(Math.random() * 2 * KILL_EVERY_MS);
       const { children } = usageOf(server.pid);
       const victim = children[Math.floor(Math.random() * children.length)];
-      if (victim) counts.kills += Number(process.kill(victim, 'SIGKILL'));
+      try {
+        if (victim) counts.kills += Number(process.kill(victim, 'SIGKILL'));
+      } catch {
+        // It had just ended by itself.
+      }
     }),
     repeat(() => sleep(SAMPLE_MS, samples.push(usageOf(server.pid, { withChildren: false })))),
   ]);

@@ -11,7 +11,18 @@ export async function fetchPlaylist(url) {
   const response = await fetch(url);
   const text = await response.text();
   if (!response.ok) throw new Error(`${response.status} for ${url}: ${text}`);
-  return Object.assign(HLS.parse(text), { text });
+  return Object.assign(parseStrictly(text), { text });
+}
+
+/** Parts may stay for three target durations. hls-parser counts three segments, which is too few when they are short. */
+function parseStrictly(text) {
+  try {
+    return HLS.parse(text);
+  } catch (error) {
+    if (!error.message.includes('Remove EXT-X-PART')) throw error;
+    const recent = [...text.matchAll(/^#EXTINF/gm)].at(-3).index;
+    return HLS.parse(text.slice(0, recent).replace(/^#EXT-X-PART:.*\n/gm, '') + text.slice(recent));
+  }
 }
 
 export const untilEndlist = (url) => until(async () => (await fetchPlaylist(url)).endlist);
