@@ -12,7 +12,8 @@ export default defineConfig({
           hookTimeout: 120_000,
           expect: { poll: { timeout: 30_000, interval: 50 } },
           // These tests mostly wait for video in real time, so they overlap well even on two cores.
-          maxWorkers: 4,
+          // CI gives up some of that speed, since a shared machine may have much less than its two.
+          maxWorkers: process.env.CI ? 2 : 4,
           // A starved machine can miss a real-time deadline that the product rightly enforces. Retries are reported.
           retry: process.env.CI ? 2 : 0,
           sequence: { groupOrder: 1 },
