@@ -172,11 +172,12 @@ test('a reconnect is not refused while the old socket is half open, and takes ov
   await old.closed;
 
   for (const [where, { video, audio }] of Object.entries(await show.outputs())) {
-    // The filler may have had a moment between the two, but never in the recording.
-    const fillerFrames = where === 'recording' ? 0 : video.length - 2 * sent.video.length;
-    expect(hashes(video.toSpliced(sent.video.length, fillerFrames)), where).toEqual(
-      hashes([...sent.video, ...sent.video]),
-    );
+    // Live outputs may have had a moment of filler, and then the next keyframe gains parameter sets.
+    const count = sent.video.length;
+    expect(hashes(video.slice(0, count)), where).toEqual(hashes(sent.video));
+    expect(hashes(video.slice(1 - count)), where).toEqual(hashes(sent.video.slice(1)));
+    expect(video.at(-count).key, where).toBe(true);
+    if (where === 'recording') expect(video).toHaveLength(2 * count);
     expect(hashes(audio).slice(-sent.audio.length), where).toEqual(hashes(sent.audio));
     expect(
       video.every(({ dts }, index) => index === 0 || dts > video[index - 1].dts),
