@@ -29,11 +29,14 @@ async function goLive(server, name, path) {
   return { encoder, url: `${server.http}/${name}/live.m3u8` };
 }
 
-test('every kind of source stays within the rules, on every rendition', async () => {
-  const clips = await Promise.all(Object.values(SOURCES).map(tiny));
+// Five at a time: each starts several programs, and all ten can starve a small machine.
+const BATCHES = [Object.keys(SOURCES).slice(0, 5), Object.keys(SOURCES).slice(5)];
+
+test.for(BATCHES)('every kind of source stays within the rules, on every rendition (%#)', async (names) => {
+  const clips = await Promise.all(names.map((name) => tiny(SOURCES[name])));
   const server = await startHeadwater(LADDER);
   await Promise.all(
-    Object.keys(SOURCES).map(async (name, index) => {
+    names.map(async (name, index) => {
       const { url } = await goLive(server, name, clips[index].path);
       const { renditions } = await expectValidHls(url, 14);
       expect
