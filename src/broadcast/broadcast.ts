@@ -87,13 +87,7 @@ export class Broadcast extends EventEmitter<Events> {
       kind,
       {
         review: (now) => {
-          const mayBeUnread = this.#wasPaused || now - this.#tickedAtMs > PAUSE_MS;
-          if (
-            !mayBeUnread ||
-            !(this.#onAir instanceof EncoderSource) ||
-            this.#onAir !== this.encoder(this.#onAir.kind)
-          )
-            this.#review(now);
+          if (!this.#onAirMayBeUnread(now)) this.#review(now);
         },
         overhear: (from, packet) => {
           if (from === this.#take?.source) this.#take.splicer.write(packet);
@@ -148,6 +142,12 @@ export class Broadcast extends EventEmitter<Events> {
       if (endsShow || !this.#take) this.#waitUntilMs = -Infinity;
     }
     this.#review(nowMs);
+  }
+
+  #onAirMayBeUnread(nowMs: number): boolean {
+    const onAir = this.#onAir;
+    const isConnectedEncoder = onAir instanceof EncoderSource && onAir === this.encoder(onAir.kind);
+    return isConnectedEncoder && (this.#wasPaused || nowMs - this.#tickedAtMs > PAUSE_MS);
   }
 
   #review(nowMs: number): void {
