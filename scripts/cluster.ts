@@ -4,11 +4,11 @@ import type { Logger } from 'pino';
 import { keptSecret } from '../src/auth/kept-secret.ts';
 import { SetupError } from '../src/base/errors.ts';
 import { Teardown } from '../src/base/teardown.ts';
+import { ensureWritableFolder } from '../src/base/writable-folder.ts';
 import { createLogger } from '../src/cli/logger.ts';
 import { runUntilStopped } from '../src/cli/run-until-stopped.ts';
 import { commandWithSettings, settingsOf } from '../src/cli/settings-options.ts';
 import type { Settings } from '../src/config/schema.ts';
-import { prepareDataDir } from '../src/server/data-dir.ts';
 import { openChannels } from '../src/server/open-channels.ts';
 import { keepFirstKey } from '../src/server/publish-access.ts';
 import { startRedis } from './cluster/local-redis.ts';
@@ -31,7 +31,7 @@ function settingsWith(secret: string, redis: string): Settings {
 }
 
 async function startFleet(dataDir: string, log: Logger, teardown: Teardown): Promise<void> {
-  await prepareDataDir(dataDir);
+  await ensureWritableFolder(dataDir);
   const secret = await keptSecret(join(dataDir, 'secret'));
   const adminToken = await keptSecret(join(dataDir, 'admin-token'));
   const settings = settingsWith(secret.reveal(), await startRedis(join(dataDir, 'redis'), log, teardown));

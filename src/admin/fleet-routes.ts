@@ -1,6 +1,6 @@
 import type { IncomingMessage } from 'node:http';
 import { z } from 'zod';
-import { type ClusterNode, freeCapacity, type ServerNode } from '../cluster/node.ts';
+import { type ClusterNode, type ServerNode, totalFreeCapacity } from '../cluster/node.ts';
 import type { PeerRequest } from '../cluster/peers.ts';
 import type { Api } from './api.ts';
 
@@ -42,7 +42,7 @@ export function fleetRoutes(api: Api, fleet: FleetControl): void {
         self: server.id === fleet.nodeId,
         streams: server.streams.filter(({ ended }) => !ended).map(({ name }) => name),
       })),
-      freeCapacity: serversOf(fleet).reduce((sum, server) => sum + freeCapacity(server), 0),
+      freeCapacity: totalFreeCapacity(serversOf(fleet)),
       proxies: fleet.nodes().filter(({ role }) => role === 'proxy'),
       origins: fleet.nodes().filter(({ role }) => role === 'origin'),
     }),

@@ -1,6 +1,6 @@
 import { isIP } from 'node:net';
 import { z } from 'zod';
-import { type PlaybackTokens, playlistUrlOf, watchUrlOf } from '../auth/playback-tokens.ts';
+import { type PlaybackTokens, withUrls } from '../auth/playback-tokens.ts';
 import { seconds } from '../config/values.ts';
 import { type Api, nameSchema } from './api.ts';
 
@@ -24,11 +24,7 @@ export function tokenRoutes(api: Api, tokens: PlaybackTokens, publicUrl: () => s
     { schema: { summary: 'Make a playback token', body, response: { 201: made } } },
     async ({ body }, reply) => {
       const token = await tokens.mint(body);
-      return reply.code(201).send({
-        token,
-        url: playlistUrlOf(publicUrl(), body.name, token),
-        watchUrl: watchUrlOf(publicUrl(), body.name, token),
-      });
+      return reply.code(201).send(withUrls(token, publicUrl(), body.name));
     },
   );
 }

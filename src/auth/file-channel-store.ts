@@ -3,6 +3,7 @@ import { stat } from 'node:fs/promises';
 import { join } from 'node:path';
 import { withFileLock } from '../base/file-lock.ts';
 import { readIfPresent, writeAtomically } from '../base/files.ts';
+import { Turns } from '../base/turns.ts';
 import type { Channel, ChannelStore } from './channel.ts';
 import { readChannelDocument, writeChannelDocument } from './channel-document.ts';
 
@@ -13,7 +14,7 @@ export class FileChannelStore implements ChannelStore {
   readonly #path: string;
   readonly #listeners = new Set<() => void>();
   #cached: { stamp: string; channels: Channel[] } | undefined;
-  #lastUpdate: Promise<unknown> = Promise.resolve();
+  readonly #updates = new Turns();
 
   constructor(dataDir: string) {
     this.#path = join(dataDir, 'channels.json');
@@ -30,7 +31,7 @@ export class FileChannelStore implements ChannelStore {
     name: string,
     change: (current: Channel | undefined) => C,
   ): Promise<C> {
-    const updated = this.#lastUpdate.then(() =>
+    return this.#updates.take(() =>
       withFileLock(this.#path, async () => {
         const channels = await this.#read();
         const next = change(channels.find((channel) => channel.name === name));
@@ -41,8 +42,6 @@ export class FileChannelStore implements ChannelStore {
         return next;
       }),
     );
-    this.#lastUpdate = updated.catch(() => {});
-    return updated;
   }
 
   watch(listener: () => void): () => void {

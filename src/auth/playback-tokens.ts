@@ -46,7 +46,12 @@ export class PlaybackTokens {
   }
 }
 
-export const watchUrlOf = (publicUrl: string, name: string, token: string): string =>
-  `${publicUrl}/_t/${token}/${name}/`;
-export const playlistUrlOf = (publicUrl: string, name: string, token: string): string =>
-  `${watchUrlOf(publicUrl, name, token)}live.m3u8`;
+/** A token, with the URLs of the playlist and the watch page that carry it. */
+export function withUrls(
+  token: string,
+  publicUrl: string,
+  name: string,
+): Record<'token' | 'url' | 'watchUrl', string> {
+  const watchUrl = `${publicUrl}/_t/${token}/${name}/`;
+  return { token, url: `${watchUrl}live.m3u8`, watchUrl };
+}

@@ -19,7 +19,7 @@ export async function withFileLock<T>(path: string, action: () => Promise<T>): P
       if (errorCode(error) !== 'EEXIST') throw error;
     }
     const heldSince = (await stat(lock).catch(() => undefined))?.mtimeMs ?? Infinity;
-    if (Date.now() - heldSince > STALE_MS) await rmdir(lock);
+    if (Date.now() - heldSince > STALE_MS) await release();
     else await sleep(5 + Math.random() * 20);
   }
   return action().finally(release);

@@ -8,20 +8,24 @@ export interface Endpoint {
 }
 
 /** Gives the port that was bound. `setting` is the group that holds the host and port, such as `rtmp`. */
-export async function listen(server: Server, { host, port }: Endpoint, setting: string): Promise<number> {
+export async function listen(
+  server: Server,
+  { host, port }: Endpoint,
+  setting: string,
+  portKey = 'port',
+): Promise<number> {
   server.listen({ host, port, backlog: 4096 });
   try {
     await once(server, 'listening');
   } catch (error) {
-    const flag = `--${setting.replaceAll('.', '-')}`;
+    const name = `${setting}.${portKey}`;
+    const flag = `--${name.replace(/\.|(?=[A-Z])/g, '-').toLowerCase()}`;
     const code = errorCode(error);
     if (code === 'EADDRINUSE') {
-      throw new SetupError(`${setting}.port ${port} is in use: stop the other server or pass ${flag}-port.`);
+      throw new SetupError(`${name} ${port} is in use: stop the other server or pass ${flag}.`);
     }
     if (code === 'EACCES') {
-      throw new SetupError(
-        `${setting}.port ${port} needs privileges: pass ${flag}-port with a port above 1023.`,
-      );
+      throw new SetupError(`${name} ${port} needs privileges: pass ${flag} with a port above 1023.`);
     }
     throw new SetupError(
       `${host} is not an address of this machine (${code ?? errorMessage(error)}): correct the host for ${setting}.`,

@@ -1,7 +1,7 @@
 import { EventEmitter } from 'node:events';
 import type { AudioFormat, Packet, VideoFormat } from '../media/packet.ts';
 import { type EncoderKind, EncoderSource, SILENCE_MS } from './encoder-source.ts';
-import { type Feed, SOURCE_KINDS, type Source, type SourceKind } from './source.ts';
+import { type Outlet, SOURCE_KINDS, type Source, type SourceKind } from './source.ts';
 import { Splicer } from './splicer.ts';
 
 /** How long a primary must have been sending before it takes the air back from a working backup. */
@@ -189,7 +189,7 @@ export class Broadcast extends EventEmitter<Events> {
     this.#onAir = source;
     if (!source) return;
 
-    const feed: Feed = {
+    const outlet: Outlet = {
       splice: (opening) => {
         this.#live.splice(opening);
         // A take stays with its encoder through a stall, so it needs no splice when that one returns.
@@ -203,7 +203,7 @@ export class Broadcast extends EventEmitter<Events> {
       write: (packet) => this.#live.write(packet),
     };
     const behindMs = nowMs - (this.#epochMs ?? nowMs) - this.#live.headMs;
-    source.goOnAir(feed, nowMs, Math.min(Math.max(0, behindMs), SILENCE_MS));
+    source.goOnAir(outlet, nowMs, Math.min(Math.max(0, behindMs), SILENCE_MS));
     this.#epochMs ??= nowMs - this.#live.headMs;
   }
 

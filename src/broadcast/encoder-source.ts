@@ -1,7 +1,7 @@
 import { GopCache } from '../media/gop-cache.ts';
 import type { Packet } from '../media/packet.ts';
 import { Opening } from './opening.ts';
-import type { Feed, Source } from './source.ts';
+import type { Outlet, Source } from './source.ts';
 
 /** An encoder that sends nothing for this long is off air. */
 export const SILENCE_MS = 2000;
@@ -32,7 +32,7 @@ export class EncoderSource implements Source {
   #opening: Opening | undefined = new Opening();
   /** The whole opening, for the moment in which it completes. */
   #justOpened: readonly Packet[] | undefined;
-  #feed: Feed | undefined;
+  #outlet: Outlet | undefined;
   #heardAtMs: number;
   #steadySinceMs: number;
   #headMs = -Infinity;
@@ -67,7 +67,7 @@ export class EncoderSource implements Source {
   }
 
   write(packet: Packet, nowMs: number): void {
-    if (this.silentForMs(nowMs) >= SILENCE_MS && !this.#feed) {
+    if (this.silentForMs(nowMs) >= SILENCE_MS && !this.#outlet) {
       // A new cache expects no picture, so an encoder that returns with sound alone gets back on air.
       this.#cache = new GopCache(GOP_CACHE_BYTES);
       this.#steadySinceMs = nowMs;
@@ -76,7 +76,7 @@ export class EncoderSource implements Source {
     this.#heardAtMs = nowMs;
     this.#headMs = Math.max(this.#headMs, packet.dts);
 
-    if (this.#feed) this.#feed.write(packet);
+    if (this.#outlet) this.#outlet.write(packet);
     else this.#cache.write(packet);
 
     if (this.#opening) {
@@ -84,7 +84,7 @@ export class EncoderSource implements Source {
       return;
     }
     this.#owner.overhear(this, packet);
-    if (!this.#feed && this.isAtKeyframe) this.#owner.review(nowMs);
+    if (!this.#outlet && this.isAtKeyframe) this.#owner.review(nowMs);
   }
 
   /** `finished` is a clean unpublish; anything else is `dropped`. */
@@ -95,17 +95,17 @@ export class EncoderSource implements Source {
 
   isReady(nowMs: number): boolean {
     if (this.#opening || this.#backlogProbe || this.silentForMs(nowMs) >= SILENCE_MS) return false;
-    return Boolean(this.#feed ?? this.#justOpened) || this.#cache.packets.length > 0;
+    return Boolean(this.#outlet ?? this.#justOpened) || this.#cache.packets.length > 0;
   }
 
-  goOnAir(feed: Feed): void {
-    this.#feed = feed;
-    feed.splice(this.#justOpened ?? this.#cache.packets);
+  goOnAir(outlet: Outlet): void {
+    this.#outlet = outlet;
+    outlet.splice(this.#justOpened ?? this.#cache.packets);
     this.#cache.clear();
   }
 
   goOffAir(): void {
-    this.#feed = undefined;
+    this.#outlet = undefined;
   }
 
   tick(nowMs: number): void {

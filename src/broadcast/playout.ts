@@ -1,5 +1,5 @@
 import type { Packet } from '../media/packet.ts';
-import type { Feed, Source } from './source.ts';
+import type { Outlet, Source } from './source.ts';
 
 const READ_AHEAD_MS = 3000;
 /** Sent early on going on air, so that outputs can see the tracks and the frame rate. */
@@ -12,7 +12,7 @@ export class Playout implements Source {
   readonly #packets: AsyncIterator<Packet>;
   readonly #queue: Packet[] = [];
   #isReading = false;
-  #feed: Feed | undefined;
+  #outlet: Outlet | undefined;
   /** The wall clock at this playout's time zero. */
   #epochMs = 0;
 
@@ -25,25 +25,25 @@ export class Playout implements Source {
   /** Reading starts with the first call, so a filler that is never needed is never read. */
   isReady(): boolean {
     void this.#readAhead();
-    if (this.#feed) return this.#queue.length > 0;
+    if (this.#outlet) return this.#queue.length > 0;
     const hasVideo = this.#queue.some(({ kind }) => kind === 'video');
     const start = hasVideo ? this.#queue.findIndex((packet) => packet.kind === 'video' && packet.key) : 0;
     this.#queue.splice(0, start < 0 ? this.#queue.length : start);
     return this.#queuedMs >= OPENING_MS;
   }
 
-  goOnAir(feed: Feed, nowMs: number, behindMs: number): void {
-    this.#feed = feed;
+  goOnAir(outlet: Outlet, nowMs: number, behindMs: number): void {
+    this.#outlet = outlet;
     this.#epochMs = nowMs - behindMs - (this.#queue[0]?.dts ?? 0);
-    feed.splice(this.#takeUntil(nowMs + Math.max(0, OPENING_MS - behindMs)));
+    outlet.splice(this.#takeUntil(nowMs + Math.max(0, OPENING_MS - behindMs)));
   }
 
   goOffAir(): void {
-    this.#feed = undefined;
+    this.#outlet = undefined;
   }
 
   tick(nowMs: number): void {
-    if (this.#feed) for (const packet of this.#takeUntil(nowMs)) this.#feed.write(packet);
+    if (this.#outlet) for (const packet of this.#takeUntil(nowMs)) this.#outlet.write(packet);
   }
 
   get #queuedMs(): number {

@@ -5,7 +5,7 @@ export const SOURCE_KINDS = ['primary', 'backup', 'files', 'filler'] as const;
 export type SourceKind = (typeof SOURCE_KINDS)[number];
 
 /** Where a source on air sends its packets. */
-export interface Feed {
+export interface Outlet {
   /** Starts a run of packets on a clock of its own. Its first picture is a keyframe. */
   splice(opening: readonly Packet[]): void;
   write(packet: Packet): void;
@@ -17,7 +17,7 @@ export interface Source {
   /** Whether it could go on air now, or stay on if it is. */
   isReady(nowMs: number): boolean;
   /** `behindMs` is how long the broadcast has had nothing, for a source that can make up for it. */
-  goOnAir(feed: Feed, nowMs: number, behindMs: number): void;
+  goOnAir(outlet: Outlet, nowMs: number, behindMs: number): void;
   goOffAir(): void;
   tick(nowMs: number): void;
 }

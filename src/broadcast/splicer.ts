@@ -10,13 +10,13 @@ import {
   type VideoPacket,
 } from '../media/packet.ts';
 import { withParameterSets } from '../media/video-format.ts';
-import type { Feed } from './source.ts';
+import type { Outlet } from './source.ts';
 
 /** Sound that stays away this long while pictures come is taken to have stopped. */
 const SOUND_PATIENCE_MS = 1000;
 
 /** Joins sources end to end on one timeline, with sound and picture moved together. */
-export class Splicer implements Feed {
+export class Splicer implements Outlet {
   video: VideoFormat | undefined;
   audio: AudioFormat | undefined;
   /** Known from the start of an opening, before its first picture is out. */

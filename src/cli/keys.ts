@@ -5,7 +5,7 @@ import { readChannelDocument, writeChannelDocument } from '../auth/channel-docum
 import type { Channels, KeyedChannel } from '../auth/channels.ts';
 import { readSettingFile, writeAtomically } from '../base/files.ts';
 import { Teardown } from '../base/teardown.ts';
-import { prepareDataDir } from '../server/data-dir.ts';
+import { ensureWritableFolder } from '../base/writable-folder.ts';
 import { openChannels } from '../server/open-channels.ts';
 import { commandWithSettings, settingsOf } from './settings-options.ts';
 
@@ -26,7 +26,7 @@ export function keysCommand(): Command {
     const command = keys.command(usage).description(description);
     return command.action(async () => {
       const settings = settingsOf(keys);
-      if (!settings.cluster) await prepareDataDir(settings.dataDir);
+      if (!settings.cluster) await ensureWritableFolder(settings.dataDir);
       await Teardown.guard(async (teardown) => {
         const { channels } = await openChannels(settings, pino({ level: 'silent' }), teardown);
         await act(channels, command.args[0] ?? '', command.optsWithGlobals());

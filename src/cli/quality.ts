@@ -5,9 +5,9 @@ import { EncoderChoice } from '../transcode/encoder-choice.ts';
 import { Ffmpeg } from '../transcode/ffmpeg.ts';
 import { assess, type RungQuality } from '../transcode/quality/assess.ts';
 import { readFootage } from '../transcode/quality/footage.ts';
+import { withProgressBar } from './progress-bar.ts';
 import { commandWithSettings, settingsOf } from './settings-options.ts';
 
-const BAR_WIDTH = 30;
 /** The footage is held in memory. */
 const MAX_SECONDS = 300;
 
@@ -25,9 +25,9 @@ export function qualityCommand(): Command {
       const footage = await readFootage(ffmpeg, file, duration);
       const log = { info: () => {}, warn: console.error };
       const encoder = await new EncoderChoice(ffmpeg, settings.transcode.encoder, log).settle();
-      const { cores, rungs } = await assess(ffmpeg, footage, encoder, settings, progressBar()).finally(() => {
-        if (process.stderr.isTTY) process.stderr.write('\r\x1b[K');
-      });
+      const { cores, rungs } = await withProgressBar((onProgress) =>
+        assess(ffmpeg, footage, encoder, settings, onProgress),
+      );
 
       const { preset } = settings.transcode;
       const { width, height } = footage.format;
@@ -40,20 +40,6 @@ export function qualityCommand(): Command {
       console.log(`${table(rungs)}\n\nThe whole ladder, which decodes only once: ${cores.toFixed(2)} cores.`);
       if (rungs[0]?.vmaf === undefined) console.log('VMAF needs an ffmpeg built with libvmaf.');
     });
-}
-
-/** Redrawn in place on a terminal; a log gets a line for each quarter. */
-function progressBar(): (share: number) => void {
-  const { stderr } = process;
-  const stepPercent = stderr.isTTY ? 1 : 25;
-  let shown = -1;
-  return (share) => {
-    const percent = Math.floor((share * 100) / stepPercent) * stepPercent;
-    if (percent <= shown) return;
-    shown = percent;
-    const bar = `[${'#'.repeat(Math.round((percent / 100) * BAR_WIDTH)).padEnd(BAR_WIDTH, '.')}] ${percent}%`;
-    stderr.write(stderr.isTTY ? `\r${bar}` : `${bar}\n`);
-  };
 }
 
 function table(rungs: readonly RungQuality[]): string {

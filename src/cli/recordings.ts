@@ -10,9 +10,9 @@ import { RequestError } from '../base/request-error.ts';
 import { Mp4Exporter } from '../recording/export/mp4-exporter.ts';
 import type { RangeRequest } from '../recording/export/range.ts';
 import { type RecordingInfo, Recordings } from '../recording/recordings.ts';
+import { soundConverter } from '../transcode/sound-conversion.ts';
+import { withProgressBar } from './progress-bar.ts';
 import { commandWithSettings, settingsOf } from './settings-options.ts';
-
-const BAR_WIDTH = 30;
 
 interface Options extends RangeRequest {
   readonly json?: boolean;
@@ -87,10 +87,12 @@ const download: Action = async (recordings, args, { json, output, force, start, 
   if (file !== '-' && !force && existsSync(file)) {
     throw new RequestError('conflict', `${file} exists: pass --force to replace it, or another --output.`);
   }
-  const exporter = new Mp4Exporter(recordings, ffmpeg);
-  const { body, durationMs } = await exporter.open({ name, id, start, end, onProgress: drawBar });
-  await (file === '-' ? pipeline(body, process.stdout) : save(body, file)).finally(() => {
-    if (process.stderr.isTTY) process.stderr.write('\n');
+  const exporter = new Mp4Exporter(recordings, soundConverter(ffmpeg));
+  const durationMs = await withProgressBar(async (draw) => {
+    const onProgress = process.stderr.isTTY ? draw : undefined;
+    const { body, durationMs } = await exporter.open({ name, id, start, end, onProgress });
+    await (file === '-' ? pipeline(body, process.stdout) : save(body, file));
+    return durationMs;
   });
   if (file === '-') return;
   const [duration, { size: bytes }] = [durationMs / 1000, await stat(file)];
@@ -135,12 +137,6 @@ function readable({ name, id, state, interrupted, startedAt, duration, bytes }: 
     duration: clock(duration),
     size: megabytes(bytes),
   };
-}
-
-function drawBar(fraction: number): void {
-  if (!process.stderr.isTTY) return;
-  const bar = '#'.repeat(Math.round(fraction * BAR_WIDTH)).padEnd(BAR_WIDTH, '-');
-  process.stderr.write(`\r[${bar}] ${Math.round(fraction * 100)}%`);
 }
 
 const megabytes = (bytes: number): string => `${(bytes / 1e6).toFixed(1)} MB`;

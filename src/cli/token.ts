@@ -23,15 +23,11 @@ export function tokenCommand(): Command {
         if (!ttl) throw new SetupError('--ttl must be a time such as 90, 30m or 7d.');
         if (address !== undefined && !isIP(address)) throw new SetupError('--address must be an IP address.');
 
-        const { PlaybackTokens, playlistUrlOf, watchUrlOf } = await import('../auth/playback-tokens.ts');
+        const { PlaybackTokens, withUrls } = await import('../auth/playback-tokens.ts');
         const token = await new PlaybackTokens(await signingSecret(settings)).mint({ name, ttl, address });
         const { http } = settings;
         const base = http.publicUrl ?? urlOf(http.tls ? 'https' : 'http', http);
-        const made = {
-          token,
-          url: playlistUrlOf(base, name, token),
-          watchUrl: watchUrlOf(base, name, token),
-        };
+        const made = withUrls(token, base, name);
         console.log(options.json ? JSON.stringify(made) : Object.values(made).join('\n'));
       },
     );

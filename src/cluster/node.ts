@@ -31,3 +31,14 @@ export type ServerNode = z.output<typeof serverSchema>;
 
 export const freeCapacity = ({ capacity, load, draining }: ServerNode): number =>
   draining ? 0 : Math.max(0, capacity - load);
+
+export const totalFreeCapacity = (servers: readonly ServerNode[]): number =>
+  servers.reduce((sum, server) => sum + freeCapacity(server), 0);
+
+export function viewersAtOrigins(nodes: readonly ClusterNode[], name: string): number {
+  // A stream may be called `constructor`.
+  const counts = nodes.flatMap((node) =>
+    node.role === 'origin' && Object.hasOwn(node.viewers, name) ? (node.viewers[name] ?? 0) : [],
+  );
+  return counts.reduce((sum, count) => sum + count, 0);
+}

@@ -2,29 +2,19 @@ import type { IncomingHttpHeaders, IncomingMessage, ServerResponse } from 'node:
 import type { Logger } from 'pino';
 import type { Gate } from '../access/gate.ts';
 import type { Settings } from '../config/schema.ts';
-import type { Recordings } from '../recording/recordings.ts';
-import { Entry, type Show } from './entry.ts';
+import { Entry, type PackagedBroadcast } from './entry.ts';
 import { answerGuarded } from './guarded.ts';
 import { renditionReply } from './live.ts';
 import type { Handler } from './public-port.ts';
-import { Recorded } from './recorded.ts';
-import {
-  CacheControl,
-  COMMON_HEADERS,
-  content,
-  notFound,
-  notLive,
-  problem,
-  type Reply,
-  send,
-} from './reply.ts';
-import { parseRoute } from './route.ts';
+import type { Recorded } from './recorded.ts';
+import { COMMON_HEADERS, content, healthy, notFound, notLive, problem, type Reply, send } from './reply.ts';
+import { addSlash, parseRoute } from './route.ts';
 
 export interface DeliveryOptions {
-  readonly settings: Pick<Settings, 'devices' | 'playback' | 'ffmpeg'>;
+  readonly settings: Pick<Settings, 'devices' | 'playback'>;
   readonly gate: Gate;
-  readonly showOf: (name: string) => Show | undefined;
-  readonly recordings: Recordings;
+  readonly broadcastOf: (name: string) => PackagedBroadcast | undefined;
+  readonly recorded: Recorded;
   /** Of a recording if there is an id, or else of the live stream. */
   readonly posterOf: (name: string, recordingId: string | undefined) => Promise<Buffer | undefined>;
   readonly isHealthy: () => boolean;
@@ -36,11 +26,10 @@ export interface DeliveryOptions {
 export class Delivery {
   readonly #options: DeliveryOptions;
   readonly #entry: Entry;
-  readonly #recorded: Recorded;
 
   constructor(options: DeliveryOptions) {
     this.#options = options;
-    this.#recorded = new Recorded(options.recordings, options.settings.ffmpeg);
+
     this.#entry = new Entry(options.settings);
   }
 
@@ -63,30 +52,29 @@ export class Delivery {
   }
 
   async #answer(url: string, headers: IncomingHttpHeaders): Promise<Reply> {
-    const { showOf, isHealthy } = this.#options;
+    const { broadcastOf, recorded, isHealthy } = this.#options;
     const route = parseRoute(url);
     if (!route) return notFound();
 
     const { name, path, query } = route;
     if (name === '_assets') return this.#entry.watchPage.asset(path);
     if (name === 'healthcheck' && path === undefined) {
-      return isHealthy() ? content('ok\n', 'text/plain', CacheControl.never) : problem(503, 'Not ready.');
+      return isHealthy() ? healthy() : problem(503, 'Not ready.');
     }
-    if (path === undefined)
-      return problem(308, 'Moved.', { location: `${name}/${query.size > 0 ? `?${query}` : ''}` });
+    if (path === undefined) return addSlash(route);
     const poster = /^(?:vod-([\w-]+)\/)?poster\.jpg$/.exec(path);
     if (poster) {
       const jpeg = await this.#options.posterOf(name, poster[1]);
       return jpeg ? content([jpeg], 'image/jpeg', `public, max-age=${poster[1] ? 86_400 : 5}`) : notFound();
     }
     if (path === '' || path === 'live.m3u8')
-      return this.#entry.answer({ name, path, query }, headers, showOf(name));
-    if (path.startsWith('vod')) return this.#recorded.answer(name, path, query, headers.range);
+      return this.#entry.answer({ name, path, query }, headers, broadcastOf(name));
+    if (path.startsWith('vod')) return recorded.answer(name, path, query, headers.range);
 
-    const show = showOf(name);
-    if (!show) return notLive();
+    const broadcast = broadcastOf(name);
+    if (!broadcast) return notLive();
     const [rendition = '', file = '', ...deeper] = path.split('/');
-    show.demand(rendition);
-    return deeper.length > 0 ? notFound() : renditionReply(show.packager, rendition, file, query);
+    broadcast.demand(rendition);
+    return deeper.length > 0 ? notFound() : renditionReply(broadcast.packager, rendition, file, query);
   }
 }

@@ -1,5 +1,5 @@
 import type { IncomingHttpHeaders } from 'node:http';
-import { setTimeout as sleep } from 'node:timers/promises';
+import { pollUntil } from '../base/poll.ts';
 import type { Settings } from '../config/schema.ts';
 import { AUDIO_RENDITION, type Presentation, renderMultivariant } from '../hls/multivariant.ts';
 import type { Packager } from '../hls/packager.ts';
@@ -17,7 +17,7 @@ import { WatchPage } from './watch-page.ts';
 
 const START_POLL_MS = 25;
 
-export interface Show {
+export interface PackagedBroadcast {
   readonly packager: Packager;
   readonly recordingId: string | undefined;
   /** A viewer wants this rendition, or with none named, the choice of them all. */
@@ -36,13 +36,15 @@ export class Entry {
   async answer(
     { name, path, query }: { name: string; path: '' | 'live.m3u8'; query: URLSearchParams },
     headers: IncomingHttpHeaders,
-    show: Show | undefined,
+    broadcast: PackagedBroadcast | undefined,
   ): Promise<Reply> {
     const [device, ceiling] = [deviceOf(headers), ceilingOf(query)];
     if (!ceiling) return problem(400, 'maxHeight must be like 720, and maxBitrate like 2500000 or 2500k.');
-    show?.demand();
+    broadcast?.demand();
     const reply =
-      path === '' ? this.#page(name, show, device, ceiling) : await this.#multivariant(show, device, ceiling);
+      path === ''
+        ? this.#page(name, broadcast, device, ceiling)
+        : await this.#multivariant(broadcast, device, ceiling);
     return withHeaders(reply, {
       vary: DEVICE_VARY,
       'accept-ch': CLIENT_HINTS,
@@ -51,11 +53,17 @@ export class Entry {
   }
 
   /** A viewer who comes as the stream starts is held until every rendition has a segment to measure. */
-  async #multivariant(show: Show | undefined, device: Device, ceiling: Ceiling): Promise<Reply> {
-    if (!show) return notLive();
-    const { packager } = show;
-    const deadlineMs = performance.now() + 2 * packager.targetDuration * 1000;
-    while (packager.isStarting && performance.now() < deadlineMs) await sleep(START_POLL_MS);
+  async #multivariant(
+    broadcast: PackagedBroadcast | undefined,
+    device: Device,
+    ceiling: Ceiling,
+  ): Promise<Reply> {
+    if (!broadcast) return notLive();
+    const { packager } = broadcast;
+    await pollUntil(() => !packager.isStarting, {
+      everyMs: START_POLL_MS,
+      timeoutMs: 2 * packager.targetDuration * 1000,
+    });
     const presentation = this.#ordered(packager, device, ceiling);
     if (presentation.variants.length === 0) return notLive();
     return content(
@@ -65,13 +73,15 @@ export class Entry {
     );
   }
 
-  #page(name: string, show: Show | undefined, device: Device, ceiling: Ceiling): Reply {
+  #page(name: string, broadcast: PackagedBroadcast | undefined, device: Device, ceiling: Ceiling): Reply {
     const presentation =
-      show && !show.packager.isStarting ? this.#ordered(show.packager, device, ceiling) : undefined;
+      broadcast && !broadcast.packager.isStarting
+        ? this.#ordered(broadcast.packager, device, ceiling)
+        : undefined;
     const first = presentation?.variants[0];
-    if (!show || !presentation || !first) return this.watchPage.page(name, undefined);
+    if (!broadcast || !presentation || !first) return this.watchPage.page(name, undefined);
 
-    const { packager, recordingId } = show;
+    const { packager, recordingId } = broadcast;
     const playlists: Record<string, string> = { 'live.m3u8': renderMultivariant(presentation) };
     for (const rendition of presentation.separateAudio ? [first.name, AUDIO_RENDITION] : [first.name]) {
       playlists[`${rendition}/index.m3u8`] =

@@ -6,7 +6,7 @@ import { CacheControl, content, notFound, PLAYLIST_TYPE, problem, type Reply } f
 import { waitOn } from './wait.ts';
 
 /** A request is held this many target durations at most. */
-const HOLD_TARGET_DURATIONS = 3;
+export const HOLD_TARGET_DURATIONS = 3;
 
 export async function renditionReply(
   packager: Packager,

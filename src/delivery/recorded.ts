@@ -3,9 +3,11 @@ import { RequestError, STATUS_OF_CODE } from '../base/request-error.ts';
 import { clipOf, cutSegment, isCutPath } from '../recording/export/clip.ts';
 import { Mp4Exporter } from '../recording/export/mp4-exporter.ts';
 import type { RangeRequest } from '../recording/export/range.ts';
+import type { ConvertSound } from '../recording/export/sound-matcher.ts';
 import { HEADERS } from '../recording/layout.ts';
 import type { Recordings } from '../recording/recordings.ts';
 import { CacheControl, content, notFound, PLAYLIST_TYPE, problem, type Reply, withHeaders } from './reply.ts';
+import { searchOf } from './route.ts';
 
 const LATEST = /^vod\.(m3u8|mp4)$/;
 const DOWNLOAD = /^vod-([\w-]+)\.mp4$/;
@@ -15,9 +17,9 @@ export class Recorded {
   readonly #recordings: Recordings;
   readonly #exporter: Mp4Exporter;
 
-  constructor(recordings: Recordings, ffmpeg: string) {
+  constructor(recordings: Recordings, convertSound: ConvertSound) {
     this.#recordings = recordings;
-    this.#exporter = new Mp4Exporter(recordings, ffmpeg);
+    this.#exporter = new Mp4Exporter(recordings, convertSound);
   }
 
   answer(name: string, path: string, query: URLSearchParams, bytes: string | undefined): Promise<Reply> {
@@ -54,7 +56,7 @@ export class Recorded {
     const id = await this.#recordings.latest(name);
     if (!id) return problem(404, 'There is no recording under this name.');
     return problem(302, 'See the latest recording.', {
-      location: `vod-${id}.${extension}${query.size > 0 ? `?${query}` : ''}`,
+      location: `vod-${id}.${extension}${searchOf(query)}`,
       'cache-control': CacheControl.briefly,
     });
   }

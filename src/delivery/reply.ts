@@ -54,6 +54,7 @@ export function problem(status: number, message: string, headers: OutgoingHttpHe
   return withHeaders({ ...reply, status }, headers);
 }
 
+export const healthy = (): Reply => content('ok\n', 'text/plain', CacheControl.never);
 export const notFound = (): Reply => problem(404, 'Not found.');
 export const notLive = (): Reply => problem(404, 'This stream is not live.');
 export const unavailable = (): Reply =>

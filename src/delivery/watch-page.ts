@@ -1,5 +1,5 @@
 import { loadWebAsset } from '../base/web-assets.ts';
-import { CacheControl, content, notFound, type Reply } from './reply.ts';
+import { CacheControl, content, notFound, type Reply, withHeaders } from './reply.ts';
 
 /** No frame-ancestors: the page is made to be embedded. */
 const POLICY = [
@@ -72,7 +72,7 @@ export class WatchPage {
 ${preloads.join('')}</html>
 `;
     const reply = content(html, 'text/html; charset=utf-8', CacheControl.briefly);
-    return { ...reply, headers: { ...reply.headers, 'content-security-policy': POLICY } };
+    return withHeaders(reply, { 'content-security-policy': POLICY });
   }
 
   asset(file: string | undefined): Reply {

@@ -4,17 +4,16 @@ import { initSegment } from './cmaf-init.ts';
 import type { MediaPlaylist } from './media-playlist.ts';
 import type { Init } from './segment.ts';
 import type { PlannedSegment } from './segment-plan.ts';
+import { isStarved, type Track } from './track.ts';
 
 /** A part that is neither independent nor last must reach this share of the part target. */
 const MIN_PART_SHARE = 0.85;
-/** How long a late track is waited for, in target durations. Players give up on a playlist after 3.5. */
-const PATIENCE = 1.5;
 
 /**
  * Cuts one track into parts, and into the segments of the plan. Where frames are too far apart for
  * a part, decode times bend so that its duration is both exact and legal; presentation times never move.
  */
-export class CmafTrack {
+export class CmafTrack implements Track {
   readonly playlist: MediaPlaylist;
   format: VideoFormat | AudioFormat | undefined;
   readonly #partTargetMs: number;
@@ -56,13 +55,8 @@ export class CmafTrack {
     if (this.#fragmentCount !== before) this.playlist.publish();
   }
 
-  /**
-   * Closes segments that the plan has left well behind, so that a starved playlist still moves.
-   * Real time must have passed too: after a burst from the encoder, a rung is late but not starved.
-   */
   keepUp(nowMs: number): void {
-    const overdueMs = nowMs - PATIENCE * this.playlist.rules.targetDuration * 1000;
-    for (let next = this.#planned.next; next?.next?.next && next.reachedAtMs <= overdueMs; next = next.next) {
+    for (let next = this.#planned.next; next && isStarved(next, this.playlist, nowMs); next = next.next) {
       this.#moveTo(next, next.startMs);
       if (this.playlist.open) this.playlist.publish();
     }

@@ -8,7 +8,7 @@ const SWITCHES = ['backup', 'record'];
 /** Four times what OBS or ffmpeg can carry. It bounds the work that a stranger can ask for. */
 const MAX_URL_LENGTH = 4096;
 
-export interface PublishRequest {
+export interface PublishUrl {
   readonly key: Secret;
   readonly destinations: readonly DestinationRequest[];
   readonly backup: boolean;
@@ -20,7 +20,7 @@ export interface PublishRequest {
 }
 
 /** Reads the `app` of connect and the name of publish as one URL, wherever the encoder split it. */
-export function parsePublishUrl(app: string, name: string, platforms: readonly string[]): PublishRequest {
+export function parsePublishUrl(app: string, name: string, platforms: readonly string[]): PublishUrl {
   if (app.length + name.length > MAX_URL_LENGTH) {
     throw new Refusal('BadName', `The URL is longer than ${MAX_URL_LENGTH} characters.`);
   }

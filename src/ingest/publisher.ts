@@ -16,7 +16,7 @@ const MAX_UNSENT_BYTES = 64 * 1024;
 /** Time for a refusal to be read, or a goodbye finished, before the socket is destroyed. */
 const FAREWELL_MS = 1000;
 
-export interface Entry {
+export interface Entrant {
   readonly name: string;
   readonly intake: Intake;
 }
@@ -26,7 +26,7 @@ export interface PublisherOptions {
   readonly batchReader: BatchReader;
   readonly log: Logger;
   /** Decides on a publish; throws Refusal. `evict` closes this connection. */
-  readonly enter: (app: string, name: string, evict: (reason: string) => void) => Promise<Entry>;
+  readonly enter: (app: string, name: string, evict: (reason: string) => void) => Promise<Entrant>;
 }
 
 /** One encoder's connection, from accept to close. Whatever goes wrong here ends here. */
@@ -120,14 +120,14 @@ export class Publisher {
   async #decide(app: string, name: string): Promise<void> {
     this.#socket.pause();
     try {
-      const entry = await this.#options.enter(app, name, (reason) => this.close(reason, 'info'));
-      this.#intake = entry.intake;
-      this.#log = this.#log.child({ stream: entry.name });
+      const entrant = await this.#options.enter(app, name, (reason) => this.close(reason, 'info'));
+      this.#intake = entrant.intake;
+      this.#log = this.#log.child({ stream: entrant.name });
       this.#log.info('encoder connected');
       this.#options.batchReader.add(this.#socket, this.#onBytes);
       this.#guarded(() => {
         this.#session.accept();
-        for (const tag of this.#early.splice(0)) entry.intake.write(tag, performance.now());
+        for (const tag of this.#early.splice(0)) entrant.intake.write(tag, performance.now());
         if (this.#isFinished) this.#finish();
       });
     } catch (error) {

@@ -1,4 +1,4 @@
-import { freeCapacity } from '../cluster/node.ts';
+import { totalFreeCapacity } from '../cluster/node.ts';
 import type { Registry } from '../cluster/registry.ts';
 import type { Metrics } from './metrics.ts';
 
@@ -7,6 +7,6 @@ export function addRegistryMetrics(metrics: Metrics, registry: Registry): void {
   metrics.gauge('redis_up', 'Whether Redis answers', () => Number(registry.isConnected));
   metrics.gauge('cluster_servers', 'Servers in the fleet', () => registry.servers.length);
   metrics.gauge('cluster_free_capacity', 'Streams that the whole fleet could still take', () =>
-    registry.servers.reduce((sum, server) => sum + freeCapacity(server), 0),
+    totalFreeCapacity(registry.servers),
   );
 }

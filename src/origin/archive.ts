@@ -6,6 +6,7 @@ import { Recorded } from '../delivery/recorded.ts';
 import { content, notFound, type Reply, unavailable } from '../delivery/reply.ts';
 import { HEADERS } from '../recording/layout.ts';
 import type { Recordings } from '../recording/recordings.ts';
+import { soundConverter } from '../transcode/sound-conversion.ts';
 import type { SharedReplies } from './shared-replies.ts';
 import type { Target } from './target.ts';
 import { firstFound, type Upstream } from './upstream.ts';
@@ -29,7 +30,7 @@ export class Archive {
 
   constructor(options: ArchiveOptions) {
     this.#options = options;
-    this.#recorded = options.bucket && new Recorded(options.bucket, options.ffmpeg);
+    this.#recorded = options.bucket && new Recorded(options.bucket, soundConverter(options.ffmpeg));
   }
 
   /** Media and downloads are streamed; the rest is small, and is shared. */

@@ -1,3 +1,4 @@
+import { HOLD_TARGET_DURATIONS } from '../delivery/live.ts';
 import { notLive, type Reply, unavailable } from '../delivery/reply.ts';
 import type { Owner, Owners } from './owners.ts';
 import type { Primer } from './primer.ts';
@@ -5,7 +6,6 @@ import { allowedMs, type SharedReplies, type WholeReply } from './shared-replies
 import { type Target, unblockedKeys } from './target.ts';
 import { firstFound, type Upstream } from './upstream.ts';
 
-const HOLD_TARGET_DURATIONS = 3;
 /** A frozen server takes about this long to leave the registry. */
 const MIN_HOLD_MS = 6000;
 /** A server holds a request for as long as we do, so this lets its own answer come first. */

@@ -2,14 +2,14 @@ import { execFile } from 'node:child_process';
 import { once } from 'node:events';
 import { appendFile, mkdir, symlink, writeFile } from 'node:fs/promises';
 import { get } from 'node:http';
-import { type AddressInfo, createServer } from 'node:net';
 import { join, resolve } from 'node:path';
 import { promisify } from 'node:util';
 import type { Logger } from 'pino';
 import type { Protection } from '../access/protection.ts';
 import { errorCode, SetupError } from '../base/errors.ts';
-import { findExecutable } from '../base/find-program.ts';
-import { type Endpoint, listen, urlOf } from '../base/listen.ts';
+import { findExecutable } from '../base/find-executable.ts';
+import { type Endpoint, urlOf } from '../base/listen.ts';
+import { reservePort } from '../base/reserve-port.ts';
 import { Supervisor } from '../base/supervisor.ts';
 import type { Teardown } from '../base/teardown.ts';
 import type { Settings } from '../config/schema.ts';
@@ -32,7 +32,9 @@ export async function startNginx(
   const program = findExecutable(origin.nginx);
   if (!program)
     throw new SetupError(`${origin.nginx} was not found: install nginx, or set origin.nginx to its path.`);
-  const endpoint = await freeEndpoint(origin);
+  // Binding first resolves a host name, picks a port for 0, and explains a refusal better than nginx.
+  const { release, ...endpoint } = await reservePort(origin, 'origin');
+  await release();
   const folder = await makeWorkFolder(endpoint);
   teardown.add(() => removeWorkFolder(folder));
   if (origin.accessLog) await linkAccessLog(dataDir, folder);
@@ -77,15 +79,6 @@ export async function startNginx(
   });
   teardown.add(() => supervisor.stop('SIGQUIT', STOP_DEADLINE_MS));
   return endpoint;
-}
-
-/** Binds for a moment, which resolves a host name, picks a port for 0, and explains a refusal better than nginx. */
-async function freeEndpoint(wanted: Endpoint): Promise<Endpoint> {
-  const probe = createServer((socket) => socket.destroy());
-  const port = await listen(probe, wanted, 'origin');
-  const { address } = probe.address() as AddressInfo;
-  await once(probe.close(), 'close');
-  return { host: address, port };
 }
 
 /** Through a link, so that dataDir's name is never written into the configuration. */

@@ -1,9 +1,7 @@
 import { randomBytes } from 'node:crypto';
 import { createServer } from 'node:http';
 import type { Logger } from 'pino';
-import { Gate } from '../access/gate.ts';
-import { Protection } from '../access/protection.ts';
-import { PlaybackTokens } from '../auth/playback-tokens.ts';
+import { openGate } from '../access/open-gate.ts';
 import { SetupError } from '../base/errors.ts';
 import { listen, urlOf } from '../base/listen.ts';
 import { Teardown } from '../base/teardown.ts';
@@ -49,20 +47,11 @@ export function startOrigin(settings: Settings, log: Logger): Promise<Origin> {
       : undefined;
     teardown.add(() => bucket?.close());
 
-    const { secret } = auth;
-    const protection = new Protection(new RedisChannelStore(registry), auth.playback);
-    const gate = new Gate({
-      settings,
-      secret,
-      tokens: new PlaybackTokens(secret),
-      protection,
-      sharedCount: sharedCountIn(registry),
-      log,
-    });
-    teardown.add(() => {
-      gate.close();
-      protection.close();
-    });
+    const { gate, protection } = openGate(
+      { settings, secret: auth.secret, sharedCount: sharedCountIn(registry), log },
+      new RedisChannelStore(registry),
+      teardown,
+    );
     // Anyone can ask for any name, so only those that are live are reported.
     const viewers = (): [string, number][] => [...gate.viewers].filter(([name]) => registry.ownerOf(name));
 

@@ -7,8 +7,8 @@ import type { Settings } from '../config/schema.ts';
 import { Entry } from '../delivery/entry.ts';
 import { answerGuarded } from '../delivery/guarded.ts';
 import type { Handler } from '../delivery/public-port.ts';
-import { CacheControl, content, notFound, problem, type Reply, send } from '../delivery/reply.ts';
-import { parseRoute } from '../delivery/route.ts';
+import { CacheControl, content, healthy, notFound, problem, type Reply, send } from '../delivery/reply.ts';
+import { addSlash, parseRoute } from '../delivery/route.ts';
 import type { Scrape } from '../metrics/scrape.ts';
 import type { Recordings } from '../recording/recordings.ts';
 import { Archive } from './archive.ts';
@@ -105,7 +105,7 @@ export class Router {
     const { name, path, query } = route;
     if (path === undefined) {
       if (name === 'healthcheck') return this.#health();
-      return problem(308, 'Moved.', { location: `${name}/${query.size > 0 ? `?${query}` : ''}` });
+      return addSlash(route);
     }
     if (!PLAIN_PATH.test(path)) return notFound();
 
@@ -126,7 +126,7 @@ export class Router {
 
   #health(): Reply {
     if (this.#registry.epoch === undefined) return problem(503, 'Redis has not answered yet.');
-    return content('ok\n', 'text/plain', CacheControl.never);
+    return healthy();
   }
 
   /** Our own page does without a server: it waits for the stream, or plays a recording. */

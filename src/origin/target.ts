@@ -1,6 +1,7 @@
 import type { IncomingHttpHeaders } from 'node:http';
 import { DEVICE_CLASS_HEADER, deviceClass, deviceOf } from '../delivery/device.ts';
 import type { Route } from '../delivery/route.ts';
+import { searchOf } from '../delivery/route.ts';
 
 const PARAMETERS = {
   page: ['maxHeight', 'maxBitrate'],
@@ -34,7 +35,7 @@ export function targetOf(route: Route & { path: string }, viewer: IncomingHttpHe
   if (['YES', 'v2'].includes(query.get('_HLS_skip') ?? '')) query.set('_HLS_skip', 'YES');
   else query.delete('_HLS_skip');
 
-  const url = `/${name}/${path}${query.size > 0 ? `?${query}` : ''}`;
+  const url = `/${name}/${path}${searchOf(query)}`;
   if (kind !== 'page' && kind !== 'multivariant')
     return { kind, name, path, query, url, headers: {}, key: url };
   const device = deviceClass(deviceOf(viewer));

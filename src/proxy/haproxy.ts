@@ -7,7 +7,7 @@ import type { Logger } from 'pino';
 import { readCertificate } from '../base/certificate.ts';
 import { errorMessage, SetupError } from '../base/errors.ts';
 import { writeAtomically } from '../base/files.ts';
-import { findExecutable } from '../base/find-program.ts';
+import { findExecutable } from '../base/find-executable.ts';
 import { reservePort } from '../base/reserve-port.ts';
 import { Supervisor } from '../base/supervisor.ts';
 import type { Teardown } from '../base/teardown.ts';

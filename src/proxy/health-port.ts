@@ -1,5 +1,4 @@
 import { createServer } from 'node:http';
-import { errorMessage, SetupError } from '../base/errors.ts';
 import { type Endpoint, listen } from '../base/listen.ts';
 import type { Teardown } from '../base/teardown.ts';
 import type { Scrape } from '../metrics/scrape.ts';
@@ -30,9 +29,5 @@ export async function openHealthPort(
   });
   server.maxConnections = 256;
   teardown.add(() => server.close().closeAllConnections());
-  return listen(server, endpoint, 'proxy.health').catch((error) => {
-    throw new SetupError(
-      errorMessage(error).replace('proxy.health.port', 'proxy.healthPort').replace('proxy.health.', 'proxy.'),
-    );
-  });
+  return listen(server, endpoint, 'proxy', 'healthPort');
 }

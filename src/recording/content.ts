@@ -1,5 +1,6 @@
 import { open } from 'node:fs/promises';
 import type { Readable } from 'node:stream';
+import { buffer } from 'node:stream/consumers';
 import { type ByteRange, parseByteRange } from '../base/byte-range.ts';
 import { errorCode } from '../base/errors.ts';
 
@@ -49,4 +50,8 @@ export async function fileContent(path: string, header: string | undefined): Pro
 
 export function ignoreMissing(error: unknown): undefined {
   if (errorCode(error) !== 'ENOENT') throw error;
+}
+
+export async function bytesOf({ body }: Pick<Content, 'body'>): Promise<Buffer> {
+  return Buffer.isBuffer(body) ? body : buffer(body);
 }

@@ -1,9 +1,9 @@
 import { copyFile, link, mkdir, open, readdir, rename, rm } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
 import { readIfPresent, writeAtomically } from '../base/files.ts';
+import { ensureWritableFolder } from '../base/writable-folder.ts';
 import { type Content, fileContent, ignoreMissing } from './content.ts';
 import type { Store } from './store.ts';
-import { ensureWritableFolder } from './writable-folder.ts';
 
 /** Keys are paths under one folder, which any web server can serve as it is. */
 export class FolderStore implements Store {

@@ -1,5 +1,4 @@
 import { join } from 'node:path';
-import { buffer } from 'node:stream/consumers';
 import type { Logger } from 'pino';
 import { errorMessage } from '../base/errors.ts';
 import { isName, NAME_RULE } from '../base/names.ts';
@@ -12,6 +11,7 @@ import {
   type RecordingPage,
   type RecordingQuery,
 } from './catalog.ts';
+import { bytesOf } from './content.ts';
 import { finishAbandoned } from './finish-abandoned.ts';
 import { FolderStore } from './folder-store.ts';
 import { Jobs } from './jobs.ts';
@@ -133,7 +133,7 @@ export class Recordings {
   ): Promise<Buffer | undefined> {
     if (!isName(name) || !isId(id)) return undefined;
     const kept = await this.#store.get(posterKey({ name, id }), undefined).catch(() => undefined);
-    if (kept) return Buffer.isBuffer(kept.body) ? kept.body : buffer(kept.body);
+    if (kept) return bytesOf(kept);
     const made = await make();
     // If it cannot be kept, it is made again next time.
     if (made) await this.#store.put(posterKey({ name, id }), made, HEADERS.poster).catch(() => {});

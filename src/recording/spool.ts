@@ -4,9 +4,9 @@ import { hostname } from 'node:os';
 import { join } from 'node:path';
 import { errorCode } from '../base/errors.ts';
 import { isName } from '../base/names.ts';
+import { ensureWritableFolder } from '../base/writable-folder.ts';
 import { ignoreMissing } from './content.ts';
 import { isId, type RecordingRef } from './layout.ts';
-import { ensureWritableFolder } from './writable-folder.ts';
 
 /** An owner touches its folders far more often than this. */
 const ABANDONED_AFTER_MS = 60_000;

@@ -1,3 +1,4 @@
+import { Turns } from '../base/turns.ts';
 import { renderMultivariant, type Variant } from '../hls/multivariant.ts';
 import { HEADERS, playlistKey, type RecordingRef, SOURCE } from './layout.ts';
 import { type Manifest, newManifest, type Progress, readManifest, writeManifest } from './manifest.ts';
@@ -19,7 +20,7 @@ export class Summary {
   #progress: Progress = { state: 'recording', durationMs: 0, bytes: 0 };
   #dueMs = 0;
   #hasInherited = false;
-  #lastWrite: Promise<unknown> = Promise.resolve();
+  readonly #writes = new Turns();
 
   constructor({ name, id }: RecordingRef, store: Store) {
     this.#ref = { name, id };
@@ -42,9 +43,7 @@ export class Summary {
 
   /** Call once a rendition's playlist is in the store. */
   note(rendition: SpooledRecording, progress: Progress): Promise<void> {
-    const written = this.#lastWrite.then(() => this.#write(rendition, progress));
-    this.#lastWrite = written.catch(() => {});
-    return written;
+    return this.#writes.take(() => this.#write(rendition, progress));
   }
 
   async #write({ rendition, variant }: SpooledRecording, progress: Progress): Promise<void> {

@@ -3,7 +3,7 @@ import { errorCode, errorMessage } from '../base/errors.ts';
 import { type Packet, sameAudioFormat, samePicture } from '../media/packet.ts';
 import type { ChunkCache } from '../rtmp/chunk-cache.ts';
 import { ClientSession } from '../rtmp/client-session.ts';
-import { MediaWriter, type Opening } from '../rtmp/media-writer.ts';
+import { MediaWriter, type Preamble } from '../rtmp/media-writer.ts';
 import type { Destination } from './destination.ts';
 import { StallWatch } from './stall-watch.ts';
 
@@ -35,7 +35,7 @@ export class Connection {
   readonly #stall = new StallWatch();
   #streamId: number | undefined;
   #writer: MediaWriter | undefined;
-  #opening: Opening | undefined;
+  #preamble: Preamble | undefined;
   #unflushedBytes = 0;
   #end: ConnectionEnd | undefined;
 
@@ -97,14 +97,14 @@ export class Connection {
   }
 
   /** Sends metadata and codec headers. */
-  open(opening: Opening): void {
-    this.#opening = opening;
-    this.#writer = new MediaWriter(this.#streamId ?? 0, opening, this.#chunks, (bytes) => this.#send(bytes));
+  open(preamble: Preamble): void {
+    this.#preamble = preamble;
+    this.#writer = new MediaWriter(this.#streamId ?? 0, preamble, this.#chunks, (bytes) => this.#send(bytes));
   }
 
   /** Whether a packet has other settings than those the connection opened with. New parameter sets alone are not. */
   isChangedBy(packet: Packet): boolean {
-    const { video, audio } = this.#opening ?? {};
+    const { video, audio } = this.#preamble ?? {};
     if (packet.kind === 'video') return !video || !samePicture(video, packet.format);
     return !audio || !sameAudioFormat(audio, packet.format);
   }

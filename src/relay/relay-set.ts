@@ -9,7 +9,7 @@ import { Relay, type RelayState, type RelayStatus } from './relay.ts';
 import { type Platforms, type VideoSupply, videoNeed } from './video-need.ts';
 
 /** Who asked for a destination. Only a publisher's own `relay=` is kept out of private networks. */
-export type Origin = 'publisher' | 'webhook' | 'channel' | 'api';
+export type Requester = 'publisher' | 'webhook' | 'channel' | 'api';
 
 export interface RelaySetOptions {
   readonly platforms: Platforms;
@@ -25,7 +25,7 @@ const PLAIN = { needsSound: false, isTranscoded: false };
 interface Entry {
   readonly relay: Relay;
   request: DestinationRequest;
-  readonly origins: Set<Origin>;
+  readonly requesters: Set<Requester>;
   feed: Feed;
 }
 
@@ -51,9 +51,9 @@ export class RelaySet {
   }
 
   /** Who asked for what, so that another server can do the same. */
-  get wishes(): { origin: Origin; request: DestinationRequest }[] {
-    return [...this.#entries.values()].flatMap(({ origins, request }) =>
-      [...origins].map((origin) => ({ origin, request })),
+  get wishes(): { requester: Requester; request: DestinationRequest }[] {
+    return [...this.#entries.values()].flatMap(({ requesters, request }) =>
+      [...requesters].map((requester) => ({ requester, request })),
     );
   }
 
@@ -64,18 +64,18 @@ export class RelaySet {
   }
 
   /** Throws DestinationError. A destination that is already there keeps its connection. */
-  add(request: DestinationRequest, origin: Origin): RelayStatus {
+  add(request: DestinationRequest, requester: Requester): RelayStatus {
     const { platforms, max, dialler, frameRate, onState } = this.#options;
     const destination = resolveDestination(request, platforms);
     const twin = [...this.#entries.values()].find(({ relay }) =>
       sameDestination(relay.destination, destination),
     );
-    if (twin?.origins.has(origin) && twin.relay.destination.quality !== destination.quality) {
+    if (twin?.requesters.has(requester) && twin.relay.destination.quality !== destination.quality) {
       twin.relay.destination = destination;
       twin.request = request;
       this.#hasNewQuality = true;
     }
-    twin?.origins.add(origin);
+    twin?.requesters.add(requester);
     if (twin) return twin.relay.status;
     if (this.#entries.size >= max)
       throw new DestinationError(`a broadcast may have ${max} destinations (relay.max)`);
@@ -84,7 +84,7 @@ export class RelaySet {
     const relay: Relay = new Relay({
       id,
       destination,
-      guarded: origin === 'publisher' && 'url' in request,
+      guarded: requester === 'publisher' && 'url' in request,
       fixedFormat: platforms[destination.platform]?.fixedFormat ?? false,
       dialler,
       chunks: this.#chunks,
@@ -97,7 +97,7 @@ export class RelaySet {
       },
       onState,
     });
-    const entry: Entry = { relay, request, origins: new Set([origin]), feed: this.#feedFor(relay) };
+    const entry: Entry = { relay, request, requesters: new Set([requester]), feed: this.#feedFor(relay) };
     this.#entries.set(id, entry);
     entry.feed.sinks.add(relay);
     for (const packet of entry.feed.backlog) relay.write(packet);
@@ -117,10 +117,10 @@ export class RelaySet {
     return entry.request;
   }
 
-  /** Withdraws an origin's wish for every destination but those in `keep`, and stops those that nobody else wants. */
-  withdraw(origin: Origin, keep: readonly string[] = []): void {
-    for (const [id, { origins }] of this.#entries) {
-      if (!keep.includes(id) && origins.delete(origin) && origins.size === 0) this.remove(id);
+  /** Withdraws a requester's wish for every destination but those in `keep`, and stops those that nobody else wants. */
+  withdraw(requester: Requester, keep: readonly string[] = []): void {
+    for (const [id, { requesters }] of this.#entries) {
+      if (!keep.includes(id) && requesters.delete(requester) && requesters.size === 0) this.remove(id);
     }
   }
 

@@ -5,7 +5,7 @@ import { CHUNK_STREAMS, type ChunkCache, MAX_DELTA_MS, type Timed } from './chun
 import { MessageType } from './message.ts';
 import { chunk, encodeAmf } from './wire.ts';
 
-export interface Opening {
+export interface Preamble {
   /** The broadcast time that this connection calls zero. */
   readonly originMs: number;
   readonly video: VideoFormat | undefined;
@@ -23,16 +23,16 @@ export class MediaWriter {
   readonly #clocks = { video: 0, audio: 0 };
   #batch: Timed[] = [];
 
-  constructor(streamId: number, opening: Opening, cache: ChunkCache, send: (bytes: Buffer) => void) {
+  constructor(streamId: number, preamble: Preamble, cache: ChunkCache, send: (bytes: Buffer) => void) {
     this.#streamId = streamId;
     this.#cache = cache;
     this.#send = send;
-    this.#originMs = Math.round(opening.originMs);
+    this.#originMs = Math.round(preamble.originMs);
 
-    const body = encodeAmf('@setDataFrame', 'onMetaData', metadata(opening));
+    const body = encodeAmf('@setDataFrame', 'onMetaData', metadata(preamble));
     send(chunk(CHUNK_STREAMS.data, { type: MessageType.data, timestamp: 0, streamId, body }));
-    if (opening.video) this.#writeHeader(opening.video, 0);
-    if (opening.audio) this.#writeHeader(opening.audio, 0);
+    if (preamble.video) this.#writeHeader(preamble.video, 0);
+    if (preamble.audio) this.#writeHeader(preamble.audio, 0);
   }
 
   write(packet: Packet): void {
@@ -63,7 +63,7 @@ export class MediaWriter {
 }
 
 /** Made from what is really sent, since the encoder's own may be absent or describe another rendition. */
-function metadata({ video, audio, frameRate }: Opening): AmfObject {
+function metadata({ video, audio, frameRate }: Preamble): AmfObject {
   return {
     encoder: 'Headwater',
     ...(video && {

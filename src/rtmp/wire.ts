@@ -62,12 +62,12 @@ export function decodeAmfScalar(bytes: Buffer): { value: AmfScalar; length: numb
   return { value, length: len };
 }
 
-/** A whole message as chunks. With `relative`, its timestamp counts from the chunk stream's last message. */
-export function chunk(chunkStream: number, message: Message, relative = false): Buffer {
+/** A whole message as chunks.  */
+export function chunk(chunkStream: number, message: Message): Buffer {
   const { type, timestamp, streamId, body } = message;
   return Protocol.chunksCreate({
     header: {
-      fmt: relative ? 1 : 0,
+      fmt: 0,
       cid: chunkStream,
       timestamp,
       length: body.length,

@@ -21,7 +21,7 @@ const checkpointSchema = z.object({
       rungs: z.array(z.object({ name: z.string(), height: z.number(), bitrate: z.number() })).readonly(),
       destinations: z.array(
         z.object({
-          origin: z.enum(['publisher', 'webhook', 'api']),
+          requester: z.enum(['publisher', 'webhook', 'api']),
           request: plainDestinationSchema.transform(concealed),
         }),
       ),
@@ -34,8 +34,8 @@ export type Checkpoint = z.output<typeof checkpointSchema>;
 
 /** Encrypted, because it holds the platform keys from the publish URL. */
 export function sealCheckpoint({ unfinished, ...rest }: Checkpoint, key: Buffer): string {
-  const destinations = unfinished?.destinations.map(({ origin, request }) => ({
-    origin,
+  const destinations = unfinished?.destinations.map(({ requester, request }) => ({
+    requester,
     request: revealed(request),
   }));
   const json = JSON.stringify({

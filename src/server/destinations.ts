@@ -5,7 +5,7 @@ import type { EncoderKind } from '../broadcast/encoder-source.ts';
 import type { Packet } from '../media/packet.ts';
 import { DestinationError } from '../relay/destination.ts';
 import type { RelayState, RelayStatus } from '../relay/relay.ts';
-import { type Origin, RelaySet } from '../relay/relay-set.ts';
+import { RelaySet, type Requester } from '../relay/relay-set.ts';
 import { RelayVideo } from './relay-video.ts';
 import type { Renditions } from './renditions.ts';
 import type { Services } from './services.ts';
@@ -20,7 +20,7 @@ export class Destinations {
   readonly relays: RelaySet;
   readonly #video: RelayVideo;
   readonly #services: Services;
-  readonly #leftOut = new Map<Origin, string[]>();
+  readonly #leftOut = new Map<Requester, string[]>();
   /** The relay that each of the channel's saved destinations became, even if it has since been stopped. */
   #saved: Map<string, string | undefined> | undefined;
   /** Those that an operator stopped. Neither a returning encoder nor a move to another server starts them again. */
@@ -52,13 +52,13 @@ export class Destinations {
   }
 
   /** Gives the ids of those that could be added. */
-  add(origin: Origin, requests: readonly DestinationRequest[]): string[] {
+  add(requester: Requester, requests: readonly DestinationRequest[]): string[] {
     const problems = new Set<string>();
     const ids = requests
       .filter((request) => !this.stopped.some((other) => isSame(request, other)))
       .flatMap((request) => {
         try {
-          return this.relays.add(request, origin).id;
+          return this.relays.add(request, requester).id;
         } catch (error) {
           if (!(error instanceof DestinationError)) throw error;
           problems.add(`${'platform' in request ? request.platform : 'relay'}: ${error.message}`);
@@ -66,7 +66,7 @@ export class Destinations {
         }
       });
     for (const problem of problems) this.#services.log.warn(problem);
-    this.#leftOut.set(origin, [...problems]);
+    this.#leftOut.set(requester, [...problems]);
     return ids;
   }
 
@@ -111,9 +111,9 @@ export class Destinations {
     return this.relays.add(request, 'api');
   }
 
-  withdraw(origin: Origin): void {
-    this.relays.withdraw(origin);
-    this.#leftOut.delete(origin);
+  withdraw(requester: Requester): void {
+    this.relays.withdraw(requester);
+    this.#leftOut.delete(requester);
   }
 
   write(packet: Packet): void {

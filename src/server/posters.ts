@@ -1,6 +1,7 @@
-import { buffer } from 'node:stream/consumers';
+import { Turns } from '../base/turns.ts';
 import { matroskaFrame, matroskaVideoHeader } from '../media/matroska.ts';
 import type { VideoPacket } from '../media/packet.ts';
+import { bytesOf } from '../recording/content.ts';
 import type { Recordings } from '../recording/recordings.ts';
 import type { Ffmpeg } from '../transcode/ffmpeg.ts';
 import { firstStill } from '../transcode/still.ts';
@@ -17,7 +18,7 @@ export class Posters {
   readonly #ffmpeg: Ffmpeg;
   readonly #recordings: Recordings;
   readonly #recent = new Map<string, Poster>();
-  #last: Promise<unknown> = Promise.resolve();
+  readonly #turns = new Turns();
 
   constructor(ffmpeg: Ffmpeg, recordings: Recordings) {
     this.#ffmpeg = ffmpeg;
@@ -32,8 +33,8 @@ export class Posters {
 
   ofRecording(name: string, id: string): Poster {
     const read = async (file: string, range?: string): Promise<Buffer[]> => {
-      const { body } = (await this.#recordings.read(name, `vod-${id}/source/${file}`, range)) ?? {};
-      return body ? [Buffer.isBuffer(body) ? body : await buffer(body)] : [];
+      const content = await this.#recordings.read(name, `vod-${id}/source/${file}`, range);
+      return content ? [await bytesOf(content)] : [];
     };
     const opening = async (): Promise<Buffer[]> => [
       ...(await read('init-0.mp4')),
@@ -56,10 +57,9 @@ export class Posters {
   }
 
   #inTurn(container: 'matroska' | 'mp4', load: () => Promise<Buffer[]>): Poster {
-    const poster = this.#last
-      .then(load)
-      .then((media) => (media.length > 1 ? firstStill(this.#ffmpeg, container, media) : undefined));
-    this.#last = poster.catch(() => {});
-    return poster;
+    return this.#turns.take(async () => {
+      const media = await load();
+      return media.length > 1 ? firstStill(this.#ffmpeg, container, media) : undefined;
+    });
   }
 }

@@ -4,7 +4,7 @@ import type { VideoNeed } from '../relay/video-need.ts';
 import { type Rung, shortSide } from '../transcode/ladder.ts';
 import { VideoTranscoder } from '../transcode/video-transcoder.ts';
 import type { Renditions } from './renditions.ts';
-import type { Services } from './services.ts';
+import { type Services, transcoding } from './services.ts';
 
 const BITRATE_AT_720P = 2_800_000;
 const BEST_HEIGHT = 1080;
@@ -30,7 +30,6 @@ export class RelayVideo {
     const shared = this.#renditions.rungs.find((rung) => this.#fits(rung, need, height));
     if (shared) return this.#renditions.subscribe(shared.name, onPacket);
 
-    const { ffmpeg, encoder, settings, log } = this.#services;
     const rung = {
       name: `${height}p`,
       height,
@@ -39,14 +38,12 @@ export class RelayVideo {
       keyframeInterval: need.keyframeInterval ?? KEYFRAME_INTERVAL,
     };
     const transcoder = new VideoTranscoder({
-      ffmpeg,
-      encoder,
+      ...transcoding(this.#services),
       rungs: [rung],
-      preset: settings.transcode.preset,
+
       frameRate: () => this.#broadcast.frameRate,
       mustKeep: () => true,
       onPacket: (_, packet) => onPacket(packet),
-      log,
     });
     this.#own.add(transcoder);
     return () => this.#stop(transcoder);

@@ -6,7 +6,7 @@ import type { Packet, VideoPacket } from '../media/packet.ts';
 import { type NamedRung, planLadder, sourceName } from '../transcode/ladder.ts';
 import { VideoTranscoder } from '../transcode/video-transcoder.ts';
 import type { Checkpoint } from './checkpoint.ts';
-import type { Services } from './services.ts';
+import { type Services, transcoding } from './services.ts';
 
 interface Subscriber {
   readonly rung: string;
@@ -123,14 +123,11 @@ export class Renditions {
   }
 
   #startLadder(rungs: readonly NamedRung[]): void {
-    const { settings, ffmpeg, encoder, log } = this.#services;
-
     if (rungs.length === 0) return;
     this.#transcoder = new VideoTranscoder({
-      ffmpeg,
-      encoder,
+      ...transcoding(this.#services),
       rungs,
-      preset: settings.transcode.preset,
+
       frameRate: () => this.#broadcast.frameRate,
       startsPaused: true,
       mustKeep: (rung) => this.#mustKeep(rung),
@@ -140,7 +137,6 @@ export class Renditions {
         for (const subscriber of this.#subscribers)
           if (subscriber.rung === rung && packet.dts >= subscriber.fromMs) subscriber.onPacket(packet);
       },
-      log,
     });
   }
 }

@@ -13,6 +13,7 @@ import { urlOf } from '../base/listen.ts';
 import { version } from '../base/package.ts';
 import type { Secret } from '../base/secret.ts';
 import { Teardown } from '../base/teardown.ts';
+import { ensureWritableFolder } from '../base/writable-folder.ts';
 import type { Settings } from '../config/schema.ts';
 import { PublicPort } from '../delivery/public-port.ts';
 import { Admission } from '../ingest/admission.ts';
@@ -23,7 +24,6 @@ import { readOnlyToken } from '../metrics/scrape.ts';
 import type { RecordingInfo } from '../recording/recordings.ts';
 import { resolveDestination } from '../relay/destination.ts';
 import { AudioConverter } from '../transcode/audio-converter.ts';
-import { prepareDataDir } from './data-dir.ts';
 import { publishDemo } from './demo.ts';
 import { ServerEvents } from './events.ts';
 
@@ -68,7 +68,7 @@ export interface Server {
 export function startServer(settings: Settings, { log, demo, policy }: ServerOptions): Promise<Server> {
   return Teardown.guard(async (teardown) => {
     const { dataDir, rtmp, relay, limits, cluster } = settings;
-    await prepareDataDir(dataDir);
+    await ensureWritableFolder(dataDir);
     const adminToken = settings.admin.token ?? (await keptSecret(join(dataDir, 'admin-token')));
     const secret = await signingSecret(settings);
     const urls = {

@@ -9,6 +9,7 @@ import { Dialler } from '../relay/dialler.ts';
 import { EncoderChoice } from '../transcode/encoder-choice.ts';
 import { Ffmpeg } from '../transcode/ffmpeg.ts';
 import { ReelCache } from '../transcode/reel-cache.ts';
+import type { VideoTranscoderOptions } from '../transcode/video-transcoder.ts';
 import type { ServerEvents } from './events.ts';
 
 /** What every stream on a server shares. */
@@ -77,4 +78,14 @@ export async function openServices(
     pool: new BufferPool(),
     log,
   };
+}
+
+/** What every transcoder is given, whatever its rungs are for. */
+export function transcoding({
+  ffmpeg,
+  encoder,
+  settings,
+  log,
+}: Services): Pick<VideoTranscoderOptions, 'ffmpeg' | 'encoder' | 'preset' | 'log'> {
+  return { ffmpeg, encoder, preset: settings.transcode.preset, log };
 }

@@ -59,8 +59,8 @@ export class Stream implements StreamControl {
     this.#destinations = new Destinations(name, broadcast, this.#renditions, services);
     const continued = stillWanted(inherited, hold * 1000);
     this.#destinations.stopped = continued?.stopped ?? [];
-    for (const { origin, request } of continued?.destinations ?? [])
-      this.#destinations.add(origin, [request]);
+    for (const { requester, request } of continued?.destinations ?? [])
+      this.#destinations.add(requester, [request]);
     if (continued) this.#encoderDueAtMs = performance.now() + hold * 1000;
     this.#filler = hold > 0 ? new Filler(broadcast, services) : undefined;
 
@@ -107,8 +107,8 @@ export class Stream implements StreamControl {
   get checkpoint(): Checkpoint {
     const isUnfinished = this.broadcast.state !== 'ended' || this.#isAbandoned;
     const { packager, sourceName, rungs } = this.#renditions;
-    const destinations = this.#destinations.relays.wishes.flatMap(({ origin, request }) =>
-      origin === 'channel' ? [] : [{ origin, request }],
+    const destinations = this.#destinations.relays.wishes.flatMap(({ requester, request }) =>
+      requester === 'channel' ? [] : [{ requester, request }],
     );
     return {
       version: 1,

@@ -1,5 +1,5 @@
-import { setTimeout as sleep } from 'node:timers/promises';
 import type { StreamDirectory } from '../admin/stream-routes.ts';
+import { pollUntil } from '../base/poll.ts';
 import { SILENCE_MS } from '../broadcast/encoder-source.ts';
 import type { Admitted } from '../ingest/admission.ts';
 import { Refusal } from '../ingest/refusal.ts';
@@ -31,6 +31,11 @@ export class Streams implements StreamDirectory {
     return [...this.#unfinished].filter(({ broadcast }) => broadcast.state !== 'ended');
   }
 
+  /** Files never end, so they hold up neither a drain nor a deployment. */
+  get hasShow(): boolean {
+    return this.all().some(({ broadcast }) => broadcast.onAir !== 'files');
+  }
+
   live(name: string): Stream | undefined {
     const stream = this.#byName.get(name);
     return stream?.broadcast.state === 'ended' ? undefined : stream;
@@ -48,14 +53,10 @@ export class Streams implements StreamDirectory {
 
   /** Throws Refusal. After a network drop the old socket stays half open, so silence decides, not the socket. */
   async untilSeatIsFree({ name, kind }: Admitted): Promise<void> {
-    const deadlineMs = performance.now() + TAKEOVER_WAIT_MS;
-    while (
-      (this.live(name)?.broadcast.encoder(kind)?.silentForMs(performance.now()) ?? Infinity) < SILENCE_MS
-    ) {
-      if (performance.now() >= deadlineMs)
-        throw new Refusal('BadName', 'Another encoder is live with this key.');
-      await sleep(TICK_MS);
-    }
+    const isFree = (): boolean =>
+      (this.live(name)?.broadcast.encoder(kind)?.silentForMs(performance.now()) ?? Infinity) >= SILENCE_MS;
+    if (!(await pollUntil(isFree, { everyMs: TICK_MS, timeoutMs: TAKEOVER_WAIT_MS })))
+      throw new Refusal('BadName', 'Another encoder is live with this key.');
   }
 
   /** Stops a stream here without ending the show, which goes on on another server. */

@@ -3,7 +3,7 @@ import type { AudioPacket, Packet, VideoFormat, VideoPacket } from '../media/pac
 import type { Recorder } from '../recording/recordings.ts';
 import { planLadder } from '../transcode/ladder.ts';
 import { VideoTranscoder } from '../transcode/video-transcoder.ts';
-import type { Services } from './services.ts';
+import { type Services, transcoding } from './services.ts';
 
 /** How long sound waits for a rung's picture. */
 const MAX_SOUND_LEAD_MS = 120_000;
@@ -28,7 +28,8 @@ export class Take {
   #format: VideoFormat | undefined;
   #frameRate: number | undefined;
 
-  constructor(name: string, broadcast: Broadcast, { settings, recordings, ffmpeg, encoder, log }: Services) {
+  constructor(name: string, broadcast: Broadcast, services: Services) {
+    const { settings, recordings } = services;
     const { video } = broadcast;
     const rungs = video && settings.record.renditions === 'all' ? planLadder(settings.ladder, video) : [];
     const names = rungs.map((rung) => rung.name);
@@ -40,13 +41,11 @@ export class Take {
       this.#rungs.set(names[index] ?? '', { recorder, earlySound: [], changesMs: [] });
     if (rungs.length === 0) return;
     this.#transcoder = new VideoTranscoder({
-      ffmpeg,
-      encoder,
+      ...transcoding(services),
       rungs,
-      preset: settings.transcode.preset,
+
       frameRate: () => this.#frameRate,
       onPacket: (rung, packet) => this.#writeRung(rung, packet),
-      log,
     });
   }
 

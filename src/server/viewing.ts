@@ -1,14 +1,16 @@
-import { Gate } from '../access/gate.ts';
-import { Protection } from '../access/protection.ts';
+import { openGate } from '../access/open-gate.ts';
 import type { Channels } from '../auth/channels.ts';
-import { PlaybackTokens } from '../auth/playback-tokens.ts';
+import type { PlaybackTokens } from '../auth/playback-tokens.ts';
 import type { Secret } from '../base/secret.ts';
 import type { Teardown } from '../base/teardown.ts';
+import { viewersAtOrigins } from '../cluster/node.ts';
 import type { Registry } from '../cluster/registry.ts';
 import { sharedCountIn } from '../cluster/shared-count.ts';
 import { Delivery } from '../delivery/delivery.ts';
+import { Recorded } from '../delivery/recorded.ts';
 import type { Metrics } from '../metrics/metrics.ts';
 import { countReplies } from '../metrics/reply-counts.ts';
+import { soundConverter } from '../transcode/sound-conversion.ts';
 import { Posters } from './posters.ts';
 import type { Services } from './services.ts';
 import type { Streams } from './streams.ts';
@@ -28,40 +30,21 @@ export function openViewing(
   { settings, ffmpeg, recordings, audience, log }: Services,
   teardown: Teardown,
 ): { delivery: Delivery; tokens: PlaybackTokens } {
-  const tokens = new PlaybackTokens(secret);
-  const protection = new Protection(channels.store, settings.auth.playback);
-  const gate = new Gate({
-    settings,
-    secret,
-    tokens,
-    protection,
-    sharedCount: registry && sharedCountIn(registry),
-    log,
-  });
-  teardown.add(() => {
-    gate.close();
-    protection.close();
-  });
+  const sharedCount = registry && sharedCountIn(registry);
+  const { gate, tokens } = openGate({ settings, secret, sharedCount, log }, channels.store, teardown);
   audience.add((name) => gate.viewers.get(name) ?? 0);
-  audience.add(
-    (name) =>
-      registry?.nodes.reduce(
-        (sum, node) =>
-          sum + (node.role === 'origin' && Object.hasOwn(node.viewers, name) ? (node.viewers[name] ?? 0) : 0),
-        0,
-      ) ?? 0,
-  );
+  if (registry) audience.add((name) => viewersAtOrigins(registry.nodes, name));
 
   const posters = new Posters(ffmpeg, recordings);
   const delivery = new Delivery({
     settings,
     gate,
-    showOf: (name) => streams.latest(name),
+    broadcastOf: (name) => streams.latest(name),
     posterOf: async (name, id) => {
       const keyframe = streams.latest(name)?.latestKeyframe;
       return id ? posters.ofRecording(name, id) : keyframe && posters.ofKeyframe(name, keyframe);
     },
-    recordings,
+    recorded: new Recorded(recordings, soundConverter(settings.ffmpeg)),
     isHealthy,
     onReply: countReplies(metrics),
     log,

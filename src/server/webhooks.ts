@@ -5,6 +5,7 @@ import type { Logger } from 'pino';
 import { type Hook, hookOf, signedPost } from '../auth/signed-post.ts';
 import { errorMessage } from '../base/errors.ts';
 import type { Secret } from '../base/secret.ts';
+import { Turns } from '../base/turns.ts';
 import type { Settings } from '../config/schema.ts';
 import type { ServerEvents } from './events.ts';
 
@@ -18,7 +19,7 @@ class Receiver {
   readonly #hook: Hook;
   readonly #log: Logger;
   readonly #stopped = new AbortController();
-  #lastAttempt: Promise<unknown> = Promise.resolve();
+  readonly #firstAttempts = new Turns();
   #pending = 0;
 
   constructor(hook: Hook, log: Logger) {
@@ -36,9 +37,7 @@ class Receiver {
     for (let attempt = 1; !signal.aborted; attempt++) {
       const post = (): Promise<string | undefined> | string =>
         signal.aborted ? 'stopping' : this.#post(payload, id);
-      const outcome = attempt === 1 ? this.#lastAttempt.then(post) : Promise.resolve(post());
-      if (attempt === 1) this.#lastAttempt = outcome;
-      const reason = await outcome;
+      const reason = await (attempt === 1 ? this.#firstAttempts.take(post) : post());
       if (!reason) break;
       const isLast = attempt === RETRY.attempts;
       if (attempt === 1 || isLast)
@@ -53,7 +52,7 @@ class Receiver {
 
   async close(): Promise<void> {
     await new Promise(setImmediate); // for the last events to be announced
-    await Promise.race([this.#lastAttempt, sleep(CLOSE_GRACE_MS, undefined, { ref: false })]);
+    await Promise.race([this.#firstAttempts.idle, sleep(CLOSE_GRACE_MS, undefined, { ref: false })]);
     this.#stopped.abort();
   }
 

@@ -65,28 +65,11 @@ export class AudioConverter {
   }
 
   #start(format: ForeignAudioFormat, dts: number): Run {
+    const container = format.codec === 'flv' ? 'flv' : 'matroska';
     const process = this.#ffmpeg.run([
-      ...[
-        ...LIVE_INPUT,
-        '-f',
-        format.codec === 'flv' ? 'flv' : 'matroska',
-        '-i',
-        'pipe:0',
-        '-max_error_rate',
-        '1',
-      ],
-      ...[
-        '-af',
-        'aresample=48000:async=1:min_hard_comp=0.03',
-        '-ac',
-        '2',
-        '-c:a',
-        'aac',
-        '-aac_coder',
-        'fast',
-        '-b:a',
-        '128k',
-      ],
+      ...[...LIVE_INPUT, '-f', container, '-i', 'pipe:0', '-max_error_rate', '1'],
+      ...['-af', 'aresample=48000:async=1:min_hard_comp=0.03', '-ac', '2'],
+      ...['-c:a', 'aac', '-aac_coder', 'fast', '-b:a', '128k'],
       ...[...LIVE_FLV_OUTPUT, outputPipe(0)],
     ]);
     const run = { format, process, originMs: dts - LEAD_IN_MS };

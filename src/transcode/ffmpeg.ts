@@ -85,10 +85,7 @@ export class Ffmpeg {
       stdio: ['pipe', 'ignore', 'pipe', ...Array<'pipe'>(outputCount).fill('pipe')],
       // Ctrl-C goes to the whole process group; ffmpeg must outlast it to hand over the last frames.
       detached: true,
-      // The environment can hold credentials, and ffmpeg parses untrusted media.
-      env: Object.fromEntries(
-        Object.entries(process.env).filter(([name]) => !/^(HEADWATER|AWS)_/.test(name)),
-      ),
+      env: withoutCredentials(process.env),
     });
     let stderr = '';
     child.stderr?.on('data', (text: Buffer) => {
@@ -130,4 +127,9 @@ export class Ffmpeg {
 
 async function ask(path: string, ...args: string[]): Promise<string> {
   return (await promisify(execFile)(path, ['-hide_banner', ...args], { timeout: 30_000 })).stdout;
+}
+
+/** ffmpeg parses untrusted media, so it is not told our secrets. */
+export function withoutCredentials(env: NodeJS.ProcessEnv): NodeJS.ProcessEnv {
+  return Object.fromEntries(Object.entries(env).filter(([name]) => !/^(HEADWATER|AWS)_/.test(name)));
 }

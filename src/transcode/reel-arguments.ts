@@ -7,6 +7,10 @@ const KEYFRAME_SECONDS = 2;
 const INPUT_FORMATS =
   'mov,matroska,flv,mpegts,mpeg,avi,asf,ogg,mxf,gif,image2,png_pipe,jpeg_pipe,webp_pipe,bmp_pipe';
 
+const SILENCE = ['-f', 'lavfi', '-i', 'anullsrc'];
+/** The first audio track is the one read: the file's own if it has one, or else the silence. */
+const SOUND_OR_SILENCE = ['-map', '0:a:0?', '-map', '1:a', '-af', 'aresample=async=1,apad', '-shortest'];
+
 /** The form that a file is converted to, so that playing it is only copying. */
 export interface ReelFormat {
   readonly codec: VideoCodec;
@@ -43,30 +47,16 @@ export function reelArguments(ffmpeg: Ffmpeg, path: string, format: ReelFormat):
       ? `loop=${frames}:1,settb=AVTB,setpts=N/${frameRate}/TB,fps=${frameRate},trim=end_frame=${frames}`
       : `fps=${frameRate}`,
   ];
-  // The first audio track is the one read: the file's own if it has one, or else the silence.
-  const silence = [
-    '-f',
-    'lavfi',
-    '-i',
-    'anullsrc',
-    '-map',
-    '0:a:0?',
-    '-map',
-    '1:a',
-    '-af',
-    'aresample=async=1,apad',
-    '-shortest',
-  ];
   return [
     ...['-protocol_whitelist', 'file', '-format_whitelist', INPUT_FORMATS, '-i', `file:${path}`],
-    ...(sound ? silence.slice(0, 4) : []),
+    ...(sound ? SILENCE : []),
     ...['-map', '0:V:0', '-vf', filters.join(','), '-c:v', encoder, ...options],
     ...['-g', `${Math.max(1, Math.round(KEYFRAME_SECONDS * frameRate))}`],
     ...(encoder === 'libsvtav1'
       ? ['-crf', '35']
       : ['-crf', '21', '-maxrate', `${bitrate}`, '-bufsize', `${bitrate}`]),
     ...(sound
-      ? [...silence.slice(4), '-c:a', 'aac', '-ar', `${sound.sampleRate}`, '-ac', `${sound.channels}`]
+      ? [...SOUND_OR_SILENCE, '-c:a', 'aac', '-ar', `${sound.sampleRate}`, '-ac', `${sound.channels}`]
       : []),
     ...['-map_metadata', '-1', '-map_chapters', '-1', '-f', 'matroska', outputPipe(0)],
   ];

@@ -4,6 +4,7 @@ import { mkdir, readdir, rename, rm, stat, utimes } from 'node:fs/promises';
 import { join } from 'node:path';
 import type { Readable } from 'node:stream';
 import { pipeline } from 'node:stream/promises';
+import { Turns } from '../base/turns.ts';
 import type { Ffmpeg, FfmpegRun } from './ffmpeg.ts';
 import { type ReelFormat, reelArguments } from './reel-arguments.ts';
 
@@ -19,7 +20,7 @@ export class ReelCache {
   readonly #folder: string;
   readonly #maxBytes: number;
   readonly #converting = new Map<string, Promise<string>>();
-  #lastConversion: Promise<unknown> = Promise.resolve();
+  readonly #conversions = new Turns();
   #run: FfmpegRun | undefined;
   #isClosed = false;
 
@@ -51,16 +52,16 @@ export class ReelCache {
   async close(): Promise<void> {
     this.#isClosed = true;
     this.#run?.kill();
-    await this.#lastConversion;
+    await this.#conversions.idle;
   }
 
   #enqueue(reel: string, args: string[]): Promise<string> {
     if (this.#converting.size >= MAX_WAITING) throw new Error('too many conversions are waiting');
-    const converted = this.#lastConversion
-      .then(() => this.#convert(reel, args))
+    const converted = this.#conversions
+      .take(() => this.#convert(reel, args))
       .finally(() => this.#converting.delete(reel));
     this.#converting.set(reel, converted);
-    this.#lastConversion = converted.catch(() => {});
+
     return converted;
   }
 

@@ -7,7 +7,7 @@ import { publishFile } from '../support/encoder.ts';
 import { CLI, settingsFile, startHeadwater } from '../support/headwater.ts';
 import { decode, fetchPlaylist, hashes, probe } from '../support/probe.ts';
 import { childrenOf, scratchDir, until } from '../support/processes.ts';
-import { openRecordings, record, shifted } from '../unit/recording/harness.ts';
+import { openRecordings, record, shifted } from '../support/recordings.ts';
 
 const SHOW = { seconds: 26, size: '64x36' };
 

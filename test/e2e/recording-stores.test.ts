@@ -4,22 +4,15 @@ import { join } from 'node:path';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { SetupError } from '../../src/base/errors.ts';
 import { Secret } from '../../src/base/secret.ts';
+import { bytesOf } from '../../src/recording/content.ts';
 import { FolderStore } from '../../src/recording/folder-store.ts';
 import { HEADERS, newId } from '../../src/recording/layout.ts';
 import { newManifest, writeManifest } from '../../src/recording/manifest.ts';
 import { S3Store } from '../../src/recording/s3-store.ts';
 import { startS3 } from '../support/ceph.ts';
 import { clip, run } from '../support/clips.ts';
-import {
-  bytesOf,
-  countsOf,
-  listen,
-  openRecordings,
-  play,
-  playlistOf,
-  record,
-  scratchFolder,
-} from '../unit/recording/harness.ts';
+import { scratchDir } from '../support/processes.ts';
+import { countsOf, listen, openRecordings, play, playlistOf, record } from '../support/recordings.ts';
 
 const shape = { seconds: 26, size: '64x36' };
 let gateway: Awaited<ReturnType<typeof startS3>>;
@@ -42,20 +35,20 @@ async function inBucket() {
     secretAccessKey: new Secret(gateway.secretAccessKey),
   };
   return {
-    options: { dataDir: await scratchFolder(), s3 },
+    options: { dataDir: await scratchDir(), s3 },
     openStore: async () => new S3Store(s3),
     openElsewhere: () => openRecordings({ s3 }),
   };
 }
 
 async function inFolder() {
-  const dataDir = await scratchFolder();
+  const dataDir = await scratchDir();
   const root = join(dataDir, 'recordings');
   return {
     options: { dataDir, s3: null },
     openStore: () => FolderStore.open(root),
     async openElsewhere() {
-      const other = await scratchFolder();
+      const other = await scratchDir();
       await symlink(root, join(other, 'recordings'));
       return openRecordings({ dataDir: other });
     },
@@ -111,7 +104,7 @@ describe.each([
 
   test('the next start finishes the recording of a server that was killed', async () => {
     const { options, openElsewhere } = await prepare();
-    const script = join(import.meta.dirname, '../unit/recording/doomed-server.ts');
+    const script = join(import.meta.dirname, '../support/doomed-server.ts');
     const args = ['--import', 'tsx', script, JSON.stringify({ ...options, shape })];
     const env = { ...process.env, SECRET_KEY: gateway.secretAccessKey };
     await expect(run(process.execPath, args, { env })).rejects.toMatchObject({ signal: 'SIGKILL' });

@@ -22,7 +22,7 @@ const MAY_IMPORT = {
   access: ['auth'],
   metrics: ['auth', 'cluster'],
   admin: ['recording', 'auth', 'cluster', 'metrics', 'hls', 'config'],
-  origin: ['access', 'auth', 'metrics', 'config', 'cluster', 'delivery', 'recording'],
+  origin: ['access', 'auth', 'metrics', 'config', 'cluster', 'delivery', 'recording', 'transcode'],
   web: [],
   cluster: ['auth'],
   proxy: ['metrics', 'cluster'],
@@ -62,6 +62,11 @@ test('one file imports node-media-server', () => {
     .filter(({ target }) => target.startsWith('node-media-server'))
     .map(({ file }) => file);
   expect(new Set(importers)).toEqual(new Set([join('rtmp', 'wire.ts')]));
+});
+
+test('only transcode and the supervised programs start processes', () => {
+  const starters = imports.filter(({ target }) => target === 'node:child_process').map(({ from }) => from);
+  expect(new Set(starters)).toEqual(new Set(['transcode', 'base', 'origin', 'proxy']));
 });
 
 test('the protocol cores do no I/O', () => {

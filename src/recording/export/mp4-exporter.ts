@@ -2,13 +2,13 @@ import { once } from 'node:events';
 import { Readable } from 'node:stream';
 import { RequestError } from '../../base/request-error.ts';
 import type { Formats } from '../../hls/cmaf-init.ts';
-import { retimed } from '../../media/packet.ts';
+import { retimed, sameAudioFormat } from '../../media/packet.ts';
 import { endOf } from './entries.ts';
 import { Mp4Writer } from './mp4-writer.ts';
 import { type RangeRequest, resolveRange } from './range.ts';
 import { type RecordedFiles, RecordingReader } from './recording-reader.ts';
 import { fragmentsWithin, type Piece, selectPieces, storedLeadMs } from './selection.ts';
-import { SoundMatcher, sameSound } from './sound-matcher.ts';
+import { type ConvertSound, SoundMatcher } from './sound-matcher.ts';
 
 /** How many downloads may run ffmpeg at once. */
 const MAX_CONVERTING = 4;
@@ -18,7 +18,7 @@ const SHORTEST_HOLE_MS = 1000;
 export interface Mp4Request extends RangeRequest {
   readonly name: string;
   readonly id: string;
-  readonly onProgress?: (fraction: number) => void;
+  readonly onProgress?: ((share: number) => void) | undefined;
 }
 
 export interface Mp4 {
@@ -32,12 +32,12 @@ export interface Mp4 {
 /** Streams a recording's source, or a range of it, as one fragmented MP4. */
 export class Mp4Exporter {
   readonly #files: RecordedFiles;
-  readonly #ffmpeg: string;
+  readonly #convertSound: ConvertSound;
   #converting = 0;
 
-  constructor(files: RecordedFiles, ffmpeg: string) {
+  constructor(files: RecordedFiles, convertSound: ConvertSound) {
     this.#files = files;
-    this.#ffmpeg = ffmpeg;
+    this.#convertSound = convertSound;
   }
 
   /** Throws RequestError for what cannot be made, before there is a byte to send. */
@@ -68,7 +68,7 @@ export class Mp4Exporter {
       startMs: pieces[0]?.offsetMs ?? 0,
       endMs: pieces.map(endOf).at(-1) ?? 0,
     });
-    const matcher = new SoundMatcher(this.#ffmpeg, formats.audio);
+    const matcher = new SoundMatcher(this.#convertSound, formats.audio);
     if (converts) this.#converting++;
     try {
       let leadMs = -Infinity;
@@ -108,7 +108,7 @@ async function declaredFormats(
         `The picture changes from ${formats.video.codec} to ${video.codec} at ${at} seconds, which one MP4 cannot hold: ask for a range that ends at ${at}, and another that starts there.`,
       );
     }
-    if (audio && formats.audio && !sameSound(audio, formats.audio)) converts = true;
+    if (audio && formats.audio && !sameAudioFormat(audio, formats.audio)) converts = true;
     formats = { video: formats.video ?? video, audio: formats.audio ?? audio };
   }
   return { formats, converts };

@@ -1,7 +1,7 @@
-import { buffer } from 'node:stream/consumers';
 import { RequestError } from '../../base/request-error.ts';
 import type { Run } from '../../hls/cmaf-fragment.ts';
 import type { Formats } from '../../hls/cmaf-init.ts';
+import { bytesOf } from '../content.ts';
 import type { RecordedFile, Recordings } from '../recordings.ts';
 import { BOX_HEADER_BYTES } from './boxes.ts';
 import { type Entry, isUri, parseEntries, resolveUri } from './entries.ts';
@@ -82,9 +82,6 @@ export class RecordingReader {
     return file;
   }
 }
-
-const bytesOf = async ({ body }: RecordedFile): Promise<Buffer> =>
-  Buffer.isBuffer(body) ? body : buffer(body);
 
 /** Of the moof and mdat that `bytes` start with; infinite while their headers have not come. */
 function fragmentSize(bytes: Buffer): number {

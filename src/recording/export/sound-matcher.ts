@@ -1,23 +1,26 @@
 import type { AudioFormat, AudioPacket, Packet } from '../../media/packet.ts';
-import { SoundConversion } from './sound-conversion.ts';
+import { sameAudioFormat } from '../../media/packet.ts';
 
 /** ffmpeg is told no times, so a longer gap than this needs a new conversion. */
 const LONGEST_GAP_MS = 100;
 
-export const sameSound = (a: AudioFormat, b: AudioFormat): boolean =>
-  a.sampleRate === b.sampleRate &&
-  a.channels === b.channels &&
-  a.frameMs === b.frameMs &&
-  a.codecString === b.codecString;
+/** Re-encodes one unbroken stretch of sound. Each call gives what has been converted so far. */
+interface SoundConversion {
+  write(packets: readonly AudioPacket[]): Promise<AudioPacket[]>;
+  finish(): Promise<AudioPacket[]>;
+  kill(): void;
+}
+
+export type ConvertSound = (to: AudioFormat, startMs: number) => SoundConversion;
 
 /** Gives all sound one format, since no player follows a change within an MP4. What has it is untouched. */
 export class SoundMatcher {
-  readonly #ffmpeg: string;
+  readonly #convert: ConvertSound;
   readonly #format: AudioFormat | undefined;
   #stretch: { conversion: SoundConversion; format: AudioFormat; endMs: number } | undefined;
 
-  constructor(ffmpeg: string, format: AudioFormat | undefined) {
-    this.#ffmpeg = ffmpeg;
+  constructor(convert: ConvertSound, format: AudioFormat | undefined) {
+    this.#convert = convert;
     this.#format = format;
   }
 
@@ -36,11 +39,10 @@ export class SoundMatcher {
     // A fragment of a single picture says nothing of whether the sound has stopped.
     if (!first && pictures.length <= 1) return pictures;
     const earlier = continues ? [] : await this.finish();
-    if (!first || !last || !this.#format || sameSound(first.format, this.#format)) {
+    if (!first || !last || !this.#format || sameAudioFormat(first.format, this.#format)) {
       return [...earlier, ...packets];
     }
-    const conversion =
-      this.#stretch?.conversion ?? new SoundConversion(this.#ffmpeg, this.#format, first.dts);
+    const conversion = this.#stretch?.conversion ?? this.#convert(this.#format, first.dts);
     this.#stretch = { conversion, format: first.format, endMs: last.dts + last.format.frameMs };
     return [...earlier, ...pictures, ...(await conversion.write(sound))];
   }

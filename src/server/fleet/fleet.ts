@@ -1,16 +1,14 @@
 import type { IncomingMessage, RequestListener } from 'node:http';
 import type { Server } from 'node:https';
 import { json } from 'node:stream/consumers';
-import { setTimeout as sleep } from 'node:timers/promises';
 import type { Channel } from '../../auth/channel.ts';
 import type { Channels } from '../../auth/channels.ts';
 import { isLoopback, plainAddress } from '../../base/address-list.ts';
 import { errorMessage } from '../../base/errors.ts';
 import { listen } from '../../base/listen.ts';
 import type { Secret } from '../../base/secret.ts';
-import { EcsTask } from '../../cluster/ecs.ts';
 import { Leases } from '../../cluster/leases.ts';
-import { type ClusterNode, claimsSchema, freeCapacity, type ServerNode } from '../../cluster/node.ts';
+import { type ClusterNode, claimsSchema, type ServerNode } from '../../cluster/node.ts';
 import { createPeerServer, derivedKey, type PeerRequest, Peers } from '../../cluster/peers.ts';
 import type { ClusterSettings } from '../../cluster/redis.ts';
 import type { Registry } from '../../cluster/registry.ts';
@@ -19,7 +17,9 @@ import type { Usher } from '../../ingest/seat.ts';
 import type { Placement } from '../placement.ts';
 import type { Services } from '../services.ts';
 import type { Streams } from '../streams.ts';
+import { Drain } from './drain.ts';
 import { ENCODER_LINK_PATH } from './encoder-link.ts';
+import { followEcs } from './follow-ecs.ts';
 import { receiveEncoder } from './forwarding.ts';
 import { Ownership } from './ownership.ts';
 import { Seating } from './seating.ts';
@@ -27,10 +27,6 @@ import { tidyAfterDeadServers } from './tidy.ts';
 
 const CLAIMS_PATH = '/_claims/1';
 const UPKEEP_MS = 1000;
-const POLL_MS = 100;
-const MOVE_MS = 3000;
-/** Time for a new owner to go on air and have its filler ready, before the encoder is made to reconnect. */
-const SETTLE_MS = 1500;
 
 export interface FleetOptions {
   readonly cluster: ClusterSettings;
@@ -54,9 +50,8 @@ export class Fleet implements Placement {
   readonly #seating: Seating;
   readonly #port: Server;
   #fileChannels: readonly Channel[] = [];
-  #drain: { done: Promise<void>; cancel: AbortController } | undefined;
+  #drain: Drain | undefined;
   #timer: NodeJS.Timeout | undefined;
-  #isLeaving = false;
 
   constructor(options: FleetOptions) {
     const { secret, registry, streams, services } = options;
@@ -115,22 +110,22 @@ export class Fleet implements Placement {
 
   setDraining(isDraining: boolean): void {
     if (isDraining === this.isDraining) return;
-    this.#drain?.cancel.abort();
-    const cancel = new AbortController();
-    this.#drain = isDraining ? { cancel, done: this.#handOverLater(cancel.signal) } : undefined;
-    void this.#options.registry.pulse();
+    const { streams, cluster, registry } = this.#options;
+    this.#drain?.cancel();
+    this.#drain = isDraining ? new Drain(streams, this.#seating, cluster.drainTime * 1000) : undefined;
+    void registry.pulse();
   }
 
   async join(ports: { rtmp: number; http: number }): Promise<void> {
-    const { cluster, registry, services } = this.#options;
+    const { cluster, registry, streams, services } = this.#options;
     const { host } = services.settings.rtmp;
     const port = await listen(this.#port, { host, port: cluster.port }, 'cluster');
     await registry.announce(() => this.#describe(registry.addressFor(host), { ...ports, cluster: port }));
     await registry.refresh();
     const tidy = tidyAfterDeadServers(registry, services);
-    const followEcs = this.#followEcs();
+    const tendEcsTask = followEcs(cluster.prefix, registry, streams, services);
     this.#timer = setInterval(() => {
-      followEcs?.();
+      tendEcsTask?.();
       this.#seating.leaveDeadServers();
       if (!registry.isConnected) this.#compareClaims();
       this.#claimFileChannels();
@@ -141,11 +136,8 @@ export class Fleet implements Placement {
   }
 
   async leave(): Promise<void> {
-    this.#isLeaving = true;
     this.setDraining(true);
-    await this.#drain?.done;
-    await until(() => !this.#seating.isMoving, MOVE_MS);
-    await until(() => this.#seating.isEmpty, SETTLE_MS);
+    await this.#drain?.leave();
   }
 
   async close(): Promise<void> {
@@ -157,38 +149,6 @@ export class Fleet implements Placement {
 
   get #hasRoom(): boolean {
     return !this.isDraining && this.#options.streams.all().length < this.#options.cluster.capacity;
-  }
-
-  /** Files never end, so they hold up neither a drain nor a deployment. */
-  get #hasShow(): boolean {
-    return this.#options.streams.all().some(({ broadcast }) => broadcast.onAir !== 'files');
-  }
-
-  async #handOverLater(signal: AbortSignal): Promise<void> {
-    const { streams, cluster } = this.#options;
-    await until(() => signal.aborted || !this.#hasShow, cluster.drainTime * 1000);
-    // A show with nowhere to go, or with no encoder to take there, stays until it has, or until the server stops.
-    while (!signal.aborted && streams.all().length > 0) {
-      const room = this.#seating.othersWithRoom().reduce((sum, server) => sum + freeCapacity(server), 0);
-      const movable = streams.all().filter(({ broadcast }) => this.#isLeaving || broadcast.state !== 'held');
-      for (const stream of movable.slice(0, room)) streams.abandon(stream);
-      if (this.#isLeaving) return;
-      await sleep(UPKEEP_MS);
-    }
-  }
-
-  /** Gives the upkeep that an Amazon ECS task needs, if this server is one. */
-  #followEcs(): (() => void) | undefined {
-    const { cluster, registry, services } = this.#options;
-    const agentUri = process.env.ECS_AGENT_URI;
-    if (!agentUri) return undefined;
-    const print = (line: string): void => void process.stdout.write(line);
-    const task = new EcsTask({ agentUri, fleet: cluster.prefix, print, log: services.log });
-    return () => {
-      void task.protect(this.#hasShow || services.recordings.spooled.length > 0, Date.now());
-      const free = registry.servers.reduce((sum, server) => sum + freeCapacity(server), 0);
-      if (registry.isConnected) task.report(free, Date.now());
-    };
   }
 
   #claimFileChannels(): void {
@@ -242,10 +202,4 @@ export class Fleet implements Placement {
       recordings: [...recordings.values()],
     };
   }
-}
-
-async function until(isMet: () => boolean, timeoutMs: number): Promise<void> {
-  const deadlineMs = performance.now() + timeoutMs;
-  do await sleep(POLL_MS);
-  while (!isMet() && performance.now() < deadlineMs);
 }

@@ -46,17 +46,8 @@ export async function score(
     let report = '';
     const run = ffmpeg.run(
       [
-        ...[
-          '-progress',
-          outputPipe(0),
-          '-copyts',
-          '-i',
-          made,
-          '-i',
-          source,
-          '-filter_complex',
-          graph.join(';'),
-        ],
+        ...['-progress', outputPipe(0), '-copyts', '-i', made, '-i', source],
+        ...['-filter_complex', graph.join(';')],
         ...['-map', `[made${metrics.length}]`, ...ffmpeg.keepFrameTiming, '-f', 'null', '-'],
       ],
       1,

@@ -14,7 +14,6 @@ export class ApiError extends Error {
 
 export const hasCode = (error: unknown, code: string): boolean =>
   error instanceof ApiError && error.code === code;
-export const messageOf = (error: unknown): string => (error instanceof Error ? error.message : `${error}`);
 
 /** The API, with one token. A refused token is never sent again, since guesses lock the address out. */
 export class ApiClient {

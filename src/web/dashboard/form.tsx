@@ -1,6 +1,6 @@
 import type { ComponentChildren, VNode } from 'preact';
 import { useState } from 'preact/hooks';
-import { messageOf } from './api-client.ts';
+import { errorMessage } from '../../base/errors.ts';
 
 export function Problem({ text }: { text: string | false | undefined }): VNode | null {
   return text ? (
@@ -29,7 +29,9 @@ export function Form({ verb, isDestructive, onSubmit, onCancel, children }: Form
     const data = new FormData(event.currentTarget as HTMLFormElement);
     setBusy(true);
     setProblem(undefined);
-    await onSubmit((name) => `${data.get(name) ?? ''}`.trim()).catch((error) => setProblem(messageOf(error)));
+    await onSubmit((name) => `${data.get(name) ?? ''}`.trim()).catch((error) =>
+      setProblem(errorMessage(error)),
+    );
     setBusy(false);
   }
 

@@ -5,7 +5,7 @@ const PLATFORMS = new Map([
   ['facebook', 'Facebook'],
   ['relay', 'Custom'],
 ]);
-const CODECS: Record<string, string> = { avc: 'H.264', h264: 'H.264', hevc: 'HEVC', opus: 'Opus' };
+const CODECS: Record<string, string> = { h264: 'H.264' };
 
 export const platformName = (platform: string): string => PLATFORMS.get(platform) ?? platform;
 export const codecName = (codec: string): string => CODECS[codec] ?? codec.toUpperCase();

@@ -1,6 +1,6 @@
 import type { VNode } from 'preact';
 import { useEffect, useRef, useState } from 'preact/hooks';
-import { messageOf } from './api-client.ts';
+import { errorMessage } from '../../base/errors.ts';
 import { type BitrateHistory, extendHistory } from './bitrate-history.ts';
 import { ChannelPage } from './channel-page.tsx';
 import { ChannelsPage } from './channels-page.tsx';
@@ -67,7 +67,7 @@ export function Shell({ session, onSignOut }: { session: Session; onSignOut(): v
     },
     attempt(work) {
       setFailure(undefined);
-      work.catch((error) => setFailure(messageOf(error)));
+      work.catch((error) => setFailure(errorMessage(error)));
     },
     ask,
     showKey,

@@ -1,5 +1,5 @@
 import { useEffect, useRef, useState } from 'preact/hooks';
-import { messageOf } from './api-client.ts';
+import { errorMessage } from '../../base/errors.ts';
 
 export interface Polled<Value> {
   /** The last one loaded, which outlasts a failure. */
@@ -26,7 +26,7 @@ export function usePoll<Value>(load: () => Promise<Value>, everyMs: number, subj
       const ownTurn = ++turn;
       const outcome = await latestLoad.current().then(
         (loaded) => ({ value: loaded }),
-        (error) => ({ value, problem: messageOf(error) }),
+        (error) => ({ value, problem: errorMessage(error) }),
       );
       // An older answer must not undo what a newer one shows.
       if (ownTurn !== turn) return;

@@ -6,12 +6,13 @@ import { Segmenter } from '../../../src/recording/segmenter.ts';
 import { SpooledRecording } from '../../../src/recording/spooled-recording.ts';
 import { Uploader } from '../../../src/recording/uploader.ts';
 import { clip } from '../../support/clips.ts';
-import { log, scratchFolder } from './harness.ts';
+import { scratchDir } from '../../support/processes.ts';
+import { log } from '../../support/recordings.ts';
 
 /** Plays a show through the real segmenter and uploader, with media that is counted and never written. */
 async function simulate({ hours, keyframeSeconds, kbps }) {
   const [picture] = (await clip({ seconds: 1, size: '64x36', audio: false })).packets;
-  const recording = new SpooledRecording({ name: 'show', id: newId(0) }, await scratchFolder());
+  const recording = new SpooledRecording({ name: 'show', id: newId(0) }, await scratchDir());
   const cost = { puts: 0, textBytes: 0, longestUnlistedMs: 0 };
   let [storedSegments, unlistedMs] = [0, 0];
   const store = {

@@ -4,17 +4,19 @@ import { expect, test } from 'vitest';
 import { parseEntries } from '../../../src/recording/export/entries.ts';
 import { Mp4Exporter } from '../../../src/recording/export/mp4-exporter.ts';
 import { resolveRange } from '../../../src/recording/export/range.ts';
+import { soundConverter } from '../../../src/transcode/sound-conversion.ts';
 import { clip } from '../../support/clips.ts';
 import { decode, hashes, probe } from '../../support/probe.ts';
-import { openRecordings, record, scratchFolder, shifted } from './harness.ts';
+import { scratchDir } from '../../support/processes.ts';
+import { openRecordings, record, shifted } from '../../support/recordings.ts';
 
 async function exporting(packets, ffmpeg = 'ffmpeg') {
   const recordings = await openRecordings();
   const id = await record(recordings, packets);
-  const exporter = new Mp4Exporter(recordings, ffmpeg);
+  const exporter = new Mp4Exporter(recordings, soundConverter(ffmpeg));
   const open = (range = {}) => exporter.open({ name: 'show', id, ...range });
   async function save(range = {}) {
-    const path = join(await scratchFolder(), 'export.mp4');
+    const path = join(await scratchDir(), 'export.mp4');
     await writeFile(path, (await open(range)).body);
     return path;
   }

@@ -2,7 +2,8 @@ import { readdir } from 'node:fs/promises';
 import { join } from 'node:path';
 import { afterEach, expect, test, vi } from 'vitest';
 import { clip } from '../../support/clips.ts';
-import { countsOf, openRecordings, play, playlistOf, record, scratchFolder, shifted } from './harness.ts';
+import { scratchDir } from '../../support/processes.ts';
+import { countsOf, openRecordings, play, playlistOf, record, shifted } from '../../support/recordings.ts';
 
 const show = async (options = {}) => (await clip({ seconds: 26, size: '64x36', ...options })).packets;
 const arriving = (packets, audioLateMs) => {
@@ -95,7 +96,7 @@ test('what is in hand reaches the spool when the encoder goes quiet', async () =
 });
 
 test('a recording without packets leaves nothing behind', async () => {
-  const dataDir = await scratchFolder();
+  const dataDir = await scratchDir();
   const recordings = await openRecordings({ dataDir });
   const recorder = recordings.start('show');
   expect(recorder.finish()).toBe(recorder.finish());
@@ -104,7 +105,7 @@ test('a recording without packets leaves nothing behind', async () => {
 });
 
 test('a nearly full disk stops the recording with a warning', async () => {
-  const dataDir = await scratchFolder();
+  const dataDir = await scratchDir();
   const recordings = await openRecordings({ dataDir, minFreeBytes: Infinity });
   const recorder = recordings.start('show');
   for (const packet of await show()) recorder.write(packet);

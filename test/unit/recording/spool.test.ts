@@ -7,11 +7,12 @@ import { Recorder } from '../../../src/recording/recorder.ts';
 import { Spool } from '../../../src/recording/spool.ts';
 import { SpooledRecording } from '../../../src/recording/spooled-recording.ts';
 import { clip } from '../../support/clips.ts';
-import { countsOf, log, openRecordings, play, playlistOf, scratchFolder } from './harness.ts';
+import { scratchDir } from '../../support/processes.ts';
+import { countsOf, log, openRecordings, play, playlistOf } from '../../support/recordings.ts';
 
 /** A recorder with no uploader behind it, so that everything stays in the spool. */
 async function spoolOnly() {
-  const dataDir = await scratchFolder();
+  const dataDir = await scratchDir();
   const ref = { name: 'show', id: newId(Date.now()) };
   const spool = await Spool.open(join(dataDir, 'spool'));
   const recording = new SpooledRecording(ref, spool.folderOf(ref));
@@ -64,7 +65,7 @@ test('a spool written by a later release is not touched', async () => {
 });
 
 test('a dataDir that cannot be written stops start-up', async () => {
-  const dataDir = join(await scratchFolder(), 'file');
+  const dataDir = join(await scratchDir(), 'file');
   await writeFile(dataDir, '');
   const error = await openRecordings({ dataDir }).catch((error) => error);
   expect(error).toBeInstanceOf(SetupError);

@@ -42,7 +42,4 @@ test('long messages are cut at the announced size, with the extended timestamp o
   });
   expect(hex(bytes.subarray(0, 16))).toBe('06ffffff010000090100000001000000');
   expect(hex(bytes.subarray(16 + CHUNK_BYTES))).toBe('c601000000aa');
-  expect(hex(chunk(4, { type: 8, timestamp: 21, streamId: 0, body: Buffer.of(1) }, true))).toBe(
-    '440000150000010801',
-  );
 });

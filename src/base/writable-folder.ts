@@ -1,9 +1,9 @@
 import { randomUUID } from 'node:crypto';
 import { mkdir, rm, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
-import { errorCode, errorMessage, SetupError } from '../base/errors.ts';
+import { errorCode, errorMessage, SetupError } from './errors.ts';
 
-/** Makes the folder and proves it by writing: permission bits say nothing of a read-only mount. */
+/** Makes dataDir or a folder in it, and proves it by writing: permission bits say nothing of a read-only mount. */
 export async function ensureWritableFolder(path: string): Promise<void> {
   const probe = join(path, `.probe-${randomUUID()}`);
   try {
@@ -13,7 +13,7 @@ export async function ensureWritableFolder(path: string): Promise<void> {
   } catch (error) {
     const reason = errorCode(error) ?? errorMessage(error);
     throw new SetupError(
-      `Recordings cannot be written to ${path} (${reason}): make it writable or set dataDir to another folder.`,
+      `The folder ${path} cannot be written (${reason}): fix its permissions or pass --data-dir with another folder.`,
     );
   }
 }

@@ -1,25 +1,16 @@
-import { once } from 'node:events';
-import { mkdtemp, rm } from 'node:fs/promises';
 import { createServer } from 'node:http';
-import { tmpdir } from 'node:os';
-import { join } from 'node:path';
-import { buffer } from 'node:stream/consumers';
 import { parse } from 'hls-parser';
 import { pino } from 'pino';
 import { onTestFinished } from 'vitest';
-import { Recordings } from '../../../src/recording/recordings.ts';
-import { run } from '../../support/clips.ts';
+import { bytesOf } from '../../src/recording/content.ts';
+import { Recordings } from '../../src/recording/recordings.ts';
+import { run } from './clips.ts';
+import { scratchDir, serve } from './processes.ts';
 
 export const log = pino({ level: 'silent' });
 
-export async function scratchFolder() {
-  const path = await mkdtemp(join(tmpdir(), 'headwater-recording-'));
-  onTestFinished(() => rm(path, { recursive: true, force: true }));
-  return path;
-}
-
 export async function openRecordings(options = {}) {
-  const dataDir = options.dataDir ?? (await scratchFolder());
+  const dataDir = options.dataDir ?? (await scratchDir());
   const recordings = await Recordings.open({ s3: null, log, ...options, dataDir });
   onTestFinished(() => recordings.close(0));
   return recordings;
@@ -32,22 +23,12 @@ export async function record(recordings, packets, name = 'show') {
   return recorder.id;
 }
 
-export const bytesOf = async ({ body }) => (Buffer.isBuffer(body) ? body : buffer(body));
-
 export async function playlistOf(recordings, id) {
   const file = await recordings.read('show', `vod-${id}.m3u8`);
   return file && parse((await bytesOf(file)).toString());
 }
 
-export async function listen(handler) {
-  const server = createServer(handler).listen(0, '127.0.0.1');
-  await once(server, 'listening');
-  onTestFinished(() => {
-    server.close();
-    server.closeAllConnections();
-  });
-  return `http://127.0.0.1:${server.address().port}`;
-}
+export const listen = async (handler) => `http://127.0.0.1:${await serve(createServer(handler))}`;
 
 /** What ffprobe gets when it plays a recording over HTTP: the frames it decoded, and its complaints. */
 export async function play(recordings, id) {

@@ -1,12 +1,19 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { adtsHeader } from '../../media/aac.ts';
-import type { AudioFormat, AudioPacket } from '../../media/packet.ts';
+import { adtsHeader } from '../media/aac.ts';
+import type { AudioFormat, AudioPacket } from '../media/packet.ts';
+import { withoutCredentials } from './ffmpeg.ts';
 
 const ADTS_HEADER_BYTES = 7;
 
+/** It needs no look at the program first, so an origin that never converts sound needs no ffmpeg. */
+export const soundConverter =
+  (program: string) =>
+  (format: AudioFormat, startMs: number): SoundConversion =>
+    new SoundConversion(program, format, startMs);
+
 /** Re-encodes one unbroken stretch of sound with ffmpeg, to the format that its MP4 declares. */
-export class SoundConversion {
+class SoundConversion {
   readonly #format: AudioFormat;
   readonly #ffmpeg;
   readonly #failure: Promise<Error | undefined>;
@@ -22,8 +29,7 @@ export class SoundConversion {
     const output = ['-c:a', 'aac', '-b:a', `${80 * format.channels}k`, '-f', 'adts', 'pipe:1'];
     this.#ffmpeg = spawn(program, [...input, ...shape, ...output], {
       stdio: ['pipe', 'pipe', 'ignore'],
-      // The rest of the environment can hold credentials.
-      env: { PATH: process.env.PATH, LD_LIBRARY_PATH: process.env.LD_LIBRARY_PATH },
+      env: withoutCredentials(process.env),
     });
     this.#ffmpeg.stdin.on('error', () => {});
     this.#ffmpeg.stdout.on('data', (bytes: Buffer) => {

@@ -1,9 +1,9 @@
 // Records a clip and is killed mid-show, as soon as the spool holds all but the last second or so.
 import { setTimeout as sleep } from 'node:timers/promises';
 import { pino } from 'pino';
-import { Secret } from '../../../src/base/secret.ts';
-import { Recordings } from '../../../src/recording/recordings.ts';
-import { clip } from '../../support/clips.ts';
+import { Secret } from '../../src/base/secret.ts';
+import { Recordings } from '../../src/recording/recordings.ts';
+import { clip } from './clips.ts';
 
 const { dataDir, s3, shape } = JSON.parse(process.argv[2]);
 const { packets } = await clip(shape);

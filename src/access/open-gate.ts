@@ -1,0 +1,21 @@
+import type { ChannelStore } from '../auth/channel.ts';
+import { PlaybackTokens } from '../auth/playback-tokens.ts';
+import type { Teardown } from '../base/teardown.ts';
+import { Gate, type GateOptions } from './gate.ts';
+import { Protection } from './protection.ts';
+
+/** The gate that a lone server and an origin both put before viewers, with the parts that they also use. */
+export function openGate(
+  options: Omit<GateOptions, 'tokens' | 'protection'>,
+  channels: ChannelStore,
+  teardown: Teardown,
+): { gate: Gate; tokens: PlaybackTokens; protection: Protection } {
+  const tokens = new PlaybackTokens(options.secret);
+  const protection = new Protection(channels, options.settings.auth.playback);
+  const gate = new Gate({ ...options, tokens, protection });
+  teardown.add(() => {
+    gate.close();
+    protection.close();
+  });
+  return { gate, tokens, protection };
+}

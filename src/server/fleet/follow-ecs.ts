@@ -1,0 +1,22 @@
+import { EcsTask } from '../../cluster/ecs.ts';
+import { totalFreeCapacity } from '../../cluster/node.ts';
+import type { Registry } from '../../cluster/registry.ts';
+import type { Services } from '../services.ts';
+import type { Streams } from '../streams.ts';
+
+/** Gives the upkeep that an Amazon ECS task needs, if this server is one. */
+export function followEcs(
+  fleet: string,
+  registry: Registry,
+  streams: Streams,
+  { recordings, log }: Services,
+): (() => void) | undefined {
+  const agentUri = process.env.ECS_AGENT_URI;
+  if (!agentUri) return undefined;
+  const print = (line: string): void => void process.stdout.write(line);
+  const task = new EcsTask({ agentUri, fleet, print, log });
+  return () => {
+    void task.protect(streams.hasShow || recordings.spooled.length > 0, Date.now());
+    if (registry.isConnected) task.report(totalFreeCapacity(registry.servers), Date.now());
+  };
+}
