@@ -69,5 +69,5 @@ test('a dataDir that cannot be written stops start-up', async () => {
   await writeFile(dataDir, '');
   const error = await openRecordings({ dataDir }).catch((error) => error);
   expect(error).toBeInstanceOf(SetupError);
-  expect(error.message).toMatch(/set dataDir/);
+  expect(error.message).toMatch(/pass --data-dir/);
 });
