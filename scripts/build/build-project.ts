@@ -1,7 +1,7 @@
-import { chmodSync, existsSync } from 'node:fs';
 import { join } from 'node:path';
 import { build } from 'esbuild';
 import { run } from '../setup/command.ts';
+import { bundleCommand } from './bundle-command.ts';
 import { bundlePages } from './bundle-pages.ts';
 import { replaceDist } from './replace-dist.ts';
 import { fingerprintInputs, writeStamp } from './stamp.ts';
@@ -15,8 +15,7 @@ export async function buildProject(root: string): Promise<void> {
 
 async function compile(root: string, outDir: string): Promise<void> {
   run([join(root, 'node_modules/.bin/tsc'), '-p', root, '--outDir', outDir]);
-  const cli = join(outDir, 'cli/main.js');
-  if (existsSync(cli)) chmodSync(cli, 0o755);
+  await bundleCommand(root, join(outDir, 'cli'));
   await bundlePages(root, join(outDir, 'web'));
   await build({
     entryPoints: [join(root, 'scripts/setup/readiness.ts')],

@@ -3,7 +3,7 @@ import swagger from '@fastify/swagger';
 import fastify, { type FastifyError, type FastifyInstance } from 'fastify';
 import { jsonSchemaTransform, serializerCompiler, validatorCompiler } from 'fastify-type-provider-zod';
 import type { Logger } from 'pino';
-import { z } from 'zod';
+import * as z from 'zod';
 import { Bearer } from '../auth/bearer.ts';
 import type { Channels } from '../auth/channels.ts';
 import type { PlaybackTokens } from '../auth/playback-tokens.ts';

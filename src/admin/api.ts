@@ -6,7 +6,7 @@ import type {
   RawServerDefault,
 } from 'fastify';
 import type { ZodTypeProvider } from 'fastify-type-provider-zod';
-import { z } from 'zod';
+import * as z from 'zod';
 import { isName, NAME_RULE } from '../base/names.ts';
 
 /** Fastify, with requests and replies typed by their zod schemas. */

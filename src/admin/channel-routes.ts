@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 import type { Channel } from '../auth/channel.ts';
 import { type ChannelOptions, type Channels, type KeyedChannel, saved } from '../auth/channels.ts';
 import {

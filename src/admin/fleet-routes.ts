@@ -1,5 +1,5 @@
 import type { IncomingMessage } from 'node:http';
-import { z } from 'zod';
+import * as z from 'zod';
 import { type ClusterNode, type ServerNode, totalFreeCapacity } from '../cluster/node.ts';
 import type { PeerRequest } from '../cluster/peers.ts';
 import type { Api } from './api.ts';

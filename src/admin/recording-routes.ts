@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 import { RequestError } from '../base/request-error.ts';
 import type { RecordingInfo, Recordings } from '../recording/recordings.ts';
 import { type Api, nameParams, nameSchema, pageOf, pageQuery } from './api.ts';

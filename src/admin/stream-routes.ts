@@ -1,5 +1,5 @@
 import { randomUUID } from 'node:crypto';
-import { z } from 'zod';
+import * as z from 'zod';
 import { concealed, type DestinationRequest, plainDestinationSchema } from '../base/destination-request.ts';
 import { RequestError } from '../base/request-error.ts';
 import type { Marker } from '../hls/markers.ts';

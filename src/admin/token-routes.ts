@@ -1,5 +1,5 @@
 import { isIP } from 'node:net';
-import { z } from 'zod';
+import * as z from 'zod';
 import { type PlaybackTokens, withUrls } from '../auth/playback-tokens.ts';
 import { seconds } from '../config/values.ts';
 import { type Api, nameSchema } from './api.ts';

@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 import { SetupError } from '../base/errors.ts';
 import { CHANNEL_FORMAT, type Channel, storedChannel, storedChannelSchema } from './channel.ts';
 

@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 import { concealed, type DestinationRequest, plainDestinationSchema } from '../base/destination-request.ts';
 import { errorMessage } from '../base/errors.ts';
 import { isName, NAME_RULE } from '../base/names.ts';

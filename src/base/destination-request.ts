@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 import { Secret } from './secret.ts';
 
 /** A destination as someone asked for it: in the publish URL, a channel, a webhook's reply or the API. */

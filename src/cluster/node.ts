@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 
 // What each process announces of itself. Fields that a later release adds are ignored, so a fleet can be upgraded in turns.
 

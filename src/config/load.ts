@@ -1,4 +1,4 @@
-import type { z } from 'zod';
+import type * as z from 'zod';
 import { SetupError } from '../base/errors.ts';
 import { nearest } from '../base/nearest.ts';
 import { environmentLayers, fileLayer, flagLayers, type Layer } from './layers.ts';

@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 import { bitrate, count, list, optionalSection, seconds, toggle, url } from './values.ts';
 
 const RESERVED = ['relay', 'backup', 'record'];

@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 import { count, list, network, seconds, section, text } from './values.ts';
 
 /** A minute's worth for 1,600 low-latency viewers behind one address. */

@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 import { originSettings } from './origin.ts';
 import { platforms } from './platforms.ts';
 import { playbackSettings } from './playback.ts';

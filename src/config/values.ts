@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 import { isNetwork } from '../base/address-list.ts';
 import { Secret } from '../base/secret.ts';
 

@@ -1,6 +1,6 @@
 import { stat, truncate } from 'node:fs/promises';
 import { join } from 'node:path';
-import { z } from 'zod';
+import * as z from 'zod';
 import { readIfPresent } from '../base/files.ts';
 import { ignoreMissing } from './content.ts';
 import { initFile, segmentFile } from './layout.ts';

@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 import { HEADERS, manifestKey, type RecordingRef, SOURCE, timeOfId } from './layout.ts';
 import type { Store } from './store.ts';
 import { variantSchema } from './variant.ts';

@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 import type { Variant } from '../hls/multivariant.ts';
 import { FrameRateMeter } from '../media/frame-rate.ts';
 import type { AudioFormat, Packet, VideoFormat } from '../media/packet.ts';

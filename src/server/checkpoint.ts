@@ -1,5 +1,5 @@
 import { createCipheriv, createDecipheriv, randomBytes } from 'node:crypto';
-import { z } from 'zod';
+import * as z from 'zod';
 import { concealed, plainDestinationSchema, revealed } from '../base/destination-request.ts';
 
 const NONCE_BYTES = 12;

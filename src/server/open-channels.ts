@@ -2,7 +2,7 @@ import type { Logger } from 'pino';
 import { Channels } from '../auth/channels.ts';
 import { FileChannelStore } from '../auth/file-channel-store.ts';
 import type { Teardown } from '../base/teardown.ts';
-import { RedisChannelStore } from '../cluster/redis-channel-store.ts';
+
 import type { Registry } from '../cluster/registry.ts';
 import type { Settings } from '../config/schema.ts';
 
@@ -18,7 +18,11 @@ export async function openChannels(
     return { channels: new Channels(store) };
   }
   // A server on its own does not pay for loading the Redis client.
-  const registry = await (await import('../cluster/registry.ts')).Registry.open(cluster, log);
+  const [{ Registry }, { RedisChannelStore }] = await Promise.all([
+    import('../cluster/registry.ts'),
+    import('../cluster/redis-channel-store.ts'),
+  ]);
+  const registry = await Registry.open(cluster, log);
   teardown.add(() => registry.close());
   return { channels: new Channels(new RedisChannelStore(registry)), registry };
 }

@@ -47,21 +47,22 @@ export class Ffmpeg {
 
   readonly #encoders: string;
 
-  private constructor(path: string, help: string, encoders: string) {
+  private constructor(path: string, { stdout: encoders, stderr: banner }: Answer) {
     this.#encoders = encoders;
     this.path = path;
-    this.keepFrameTiming = [help.includes('-fps_mode') ? '-fps_mode' : '-vsync', 'passthrough'];
+    // By the library's version, since a build from git has no release number.
+    const [, major, minor] = /libavformat +(\d+)\. *(\d+)/.exec(banner) ?? [];
+    const isBefore51 = Number(major) * 1000 + Number(minor) < 59_027;
+    this.keepFrameTiming = [isBefore51 ? '-vsync' : '-fps_mode', 'passthrough'];
   }
 
   static async open(path: string): Promise<Ffmpeg> {
-    const [help, encoders] = await Promise.all([ask(path, '-h', 'long'), ask(path, '-encoders')]).catch(
-      () => {
-        throw new SetupError(
-          `ffmpeg could not be run as "${path}": install it (apt install ffmpeg, or brew install ffmpeg) or pass --ffmpeg PATH.`,
-        );
-      },
-    );
-    const ffmpeg = new Ffmpeg(path, help, encoders);
+    const answer = await ask(path, '-encoders').catch(() => {
+      throw new SetupError(
+        `ffmpeg could not be run as "${path}": install it (apt install ffmpeg, or brew install ffmpeg) or pass --ffmpeg PATH.`,
+      );
+    });
+    const ffmpeg = new Ffmpeg(path, answer);
     if (!ffmpeg.hasEncoder('libx264')) {
       throw new SetupError(
         `"${path}" is not an ffmpeg with libx264: pass --ffmpeg PATH to name one that is.`,
@@ -75,7 +76,7 @@ export class Ffmpeg {
   }
 
   hasFilter(name: string): Promise<boolean> {
-    return ask(this.path, '-filters').then((filters) => filters.includes(` ${name} `));
+    return ask(this.path, '-filters').then(({ stdout }) => stdout.includes(` ${name} `));
   }
 
   /** With `onReport`, ffmpeg says all that it measures, its own CPU time included, and not only its errors. */
@@ -125,8 +126,13 @@ export class Ffmpeg {
   }
 }
 
-async function ask(path: string, ...args: string[]): Promise<string> {
-  return (await promisify(execFile)(path, ['-hide_banner', ...args], { timeout: 30_000 })).stdout;
+interface Answer {
+  readonly stdout: string;
+  readonly stderr: string;
+}
+
+function ask(path: string, option: string): Promise<Answer> {
+  return promisify(execFile)(path, [option], { timeout: 30_000 });
 }
 
 /** ffmpeg parses untrusted media, so it is not told our secrets. */

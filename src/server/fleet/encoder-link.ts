@@ -1,5 +1,5 @@
 import type { Duplex } from 'node:stream';
-import { z } from 'zod';
+import * as z from 'zod';
 import { concealed, plainDestinationSchema, revealed } from '../../base/destination-request.ts';
 import { isName } from '../../base/names.ts';
 import type { Admitted } from '../../ingest/admission.ts';
