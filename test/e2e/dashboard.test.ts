@@ -11,7 +11,8 @@ import { publishFile } from '../support/encoder.ts';
 import { startHeadwater, TOKEN } from '../support/headwater.ts';
 import { freePort, scratchDir, until } from '../support/processes.ts';
 
-const open = (server, hash = `#token=${TOKEN}`, options = {}) => openPage(`${server.admin}/${hash}`, options);
+const open = (server, hash = `#token=${TOKEN}`, options = {}) =>
+  openPage(`${server.admin}/${hash}`, { viewport: { width: 1100, height: 600 }, ...options });
 const button = (scope, name) => scope.getByRole('button', { name, exact: true });
 const field = (scope, name) => scope.getByLabel(name, { exact: true });
 const dialog = (page) => page.getByRole('dialog');

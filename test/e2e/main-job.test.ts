@@ -18,7 +18,11 @@ test('one publish becomes a ladder, three relays and a recording, with every fra
   const { path } = await clip({ seconds: 7, size: '320x180' });
   const sent = await probe(path);
   const nginx = await startNginxRtmp();
-  const server = await startHeadwater({ ladder: LADDER, relay: { platforms: nginx.platforms } });
+  const server = await startHeadwater({
+    ladder: LADDER,
+    transcode: { encoder: 'auto' },
+    relay: { platforms: nginx.platforms },
+  });
   const query = 'youtube=SECRET-yt&twitch=SECRET-tw&facebook=SECRET-fb&facebook_s_bl=1';
   const encoder = publishFile(path, `${server.publish}/show?${query}`);
 

@@ -13,7 +13,7 @@ import { childrenOf, isAlive, until } from '../support/processes.ts';
 import { startMember, startRedis } from '../support/redis.ts';
 
 const ladder = [{ height: 72, bitrate: '100k' }];
-const onDemand = { ladder, transcode: { encoder: 'x264', onDemand: true, idle: 2 } };
+const onDemand = { ladder, transcode: { onDemand: true, idle: 2 } };
 const laddersOf = (server) => childrenOf(server.pid).filter(({ command }) => command.includes('[rung0]'));
 const segmentsOf = async (server, rendition) =>
   (await fetchPlaylist(`${server.http}/show/${rendition}/index.m3u8`)).segments.filter(
@@ -57,7 +57,6 @@ test('when 1080p60 is too much, the preset and then the top rung give way, and n
     ladder: [720, 144].map((height) => ({ height, bitrate: height * 4000 })),
     hls: { segment: 1 },
     ingest: { hold: 0 },
-    transcode: { encoder: 'x264' },
     relay: { platforms: nginx.platforms },
   });
   const encoder = publishFile(path, `${server.publish}/show?youtube=key`, { loop: true });
@@ -146,7 +145,6 @@ test('a destination that shares a rung is demand enough', async () => {
 test('`quality` reports each rung, with its frames aligned', async () => {
   const { file } = await settingsFile({
     ladder: [144, 72].map((height) => ({ height, bitrate: height * 4000 })),
-    transcode: { encoder: 'x264' },
   });
   const quality = (...args) => run(process.execPath, [CLI, 'quality', '--config', file, ...args]);
   // Every picture is far from its neighbours, so any offset would ruin the scores.

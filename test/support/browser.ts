@@ -3,6 +3,9 @@ import { onTestFinished } from 'vitest';
 import { requireProgram } from '../../scripts/setup/find-program.ts';
 import { until } from './processes.ts';
 
+/** Without a GPU, every pixel of every frame is drawn by the processor. */
+const SMALL_WINDOW = { width: 640, height: 360 };
+
 /**
  * A page in headless Chromium. `page.problems` collects script errors and policy violations.
  * `initScript` runs before the page's own scripts.
@@ -13,7 +16,7 @@ export async function openPage(url, { initScript, ...contextOptions } = {}) {
     args: ['--disable-gpu', '--disable-quic', '--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1'],
   });
   onTestFinished(() => browser.close());
-  const page = await (await browser.newContext(contextOptions)).newPage();
+  const page = await (await browser.newContext({ viewport: SMALL_WINDOW, ...contextOptions })).newPage();
   const problems = [];
   page.on('pageerror', (error) => problems.push(error.message));
   page.on(

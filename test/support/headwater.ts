@@ -21,7 +21,7 @@ export function overlay(under, over) {
   };
 }
 
-/** A settings file with free ports, no ladder, and no real platform. */
+/** A settings file with free ports, no ladder, no trial of hardware, and no real platform. */
 export async function settingsFile(settings = {}) {
   const dir = await scratchDir();
   const all = overlay(
@@ -31,6 +31,7 @@ export async function settingsFile(settings = {}) {
       http: { port: 0 },
       admin: { port: 0, token: TOKEN },
       ladder: [],
+      transcode: { encoder: 'x264' },
       relay: { platforms: platformsAt('rtmp://127.0.0.1:1') },
     },
     settings,

@@ -46,7 +46,8 @@ export function launch(program, args, options = {}) {
 /** Resolves to the first truthy result. A probe that throws is tried again. */
 export async function until(probe, timeoutMs = 30_000) {
   const deadline = Date.now() + timeoutMs;
-  for (;;) {
+  // A long wait asks less often, or the asking would slow what is waited for.
+  for (let pauseMs = 10; ; pauseMs = Math.min(pauseMs * 1.5, 200)) {
     let cause: unknown;
     try {
       const result = await probe();
@@ -55,7 +56,7 @@ export async function until(probe, timeoutMs = 30_000) {
       cause = error;
     }
     if (Date.now() > deadline) throw new Error(`Never came true: ${probe}`, { cause });
-    await sleep(40);
+    await sleep(pauseMs);
   }
 }
 

@@ -1,13 +1,13 @@
 import { writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { expect, test, vi } from 'vitest';
-import { encodeArguments } from '../../../src/transcode/encode-arguments.ts';
-import { EncoderChoice } from '../../../src/transcode/encoder-choice.ts';
-import { ENCODERS } from '../../../src/transcode/encoders.ts';
-import { Ffmpeg } from '../../../src/transcode/ffmpeg.ts';
-import { VideoTranscoder } from '../../../src/transcode/video-transcoder.ts';
-import { clip, run } from '../../support/clips.ts';
-import { scratchDir, until } from '../../support/processes.ts';
+import { encodeArguments } from '../../src/transcode/encode-arguments.ts';
+import { EncoderChoice } from '../../src/transcode/encoder-choice.ts';
+import { ENCODERS } from '../../src/transcode/encoders.ts';
+import { Ffmpeg } from '../../src/transcode/ffmpeg.ts';
+import { VideoTranscoder } from '../../src/transcode/video-transcoder.ts';
+import { clip, run } from '../support/clips.ts';
+import { scratchDir, until } from '../support/processes.ts';
 
 const rungs = [72, 54].map((height) => ({ name: `${height}p`, height, bitrate: 100_000 }));
 const newLog = () => ({ info: vi.fn(), warn: vi.fn() });
@@ -19,7 +19,7 @@ async function withCard(script = '') {
   const lines = [
     '#!/bin/bash',
     'set -f',
-    '[[ $2 == -encoders ]] && exec echo " libx264 h264_nvenc "',
+    '[[ $1 == -encoders ]] && ffmpeg -encoders >/dev/null && exec echo " libx264 h264_nvenc "',
     '[[ $* == *h264_nvenc* ]] || exec ffmpeg "$@"',
     'args=$(sed "s/h264_nvenc/libx264/g; s/p4 -tune ll/superfast -tune zerolatency/g" <<< "$*")',
     script,
@@ -42,6 +42,19 @@ test.each([
   expect(line).toMatch(expected);
   expect(line.match(/-maxrate 100000 .*?-bf 0 .*?-force_key_frames/g)).toHaveLength(2);
   expect(line).not.toMatch(/x264|superfast/);
+});
+
+test.each([
+  ['4.4', '58. 76', '-vsync'],
+  ['5.0', '59. 16', '-vsync'],
+  ['5.1', '59. 27', '-fps_mode'],
+  ['7.1', '61.  7', '-fps_mode'],
+])('ffmpeg %s, with libavformat %s, keeps frame timing by %s', async (_, version, option) => {
+  const path = join(await scratchDir(), 'ffmpeg');
+  await writeFile(path, `#!/bin/sh\necho "  libavformat    ${version}.100" >&2; echo " libx264 "`, {
+    mode: 0o755,
+  });
+  expect((await Ffmpeg.open(path)).keepFrameTiming).toEqual([option, 'passthrough']);
 });
 
 test('ffmpeg knows every option that its hardware encoders are given', async () => {

@@ -1,19 +1,19 @@
 import { readFile, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
-import { requireProgram } from '../../../scripts/setup/find-program.ts';
-import { nginxRtmpDirective } from '../../../scripts/setup/nginx-rtmp-module.ts';
-import { clip } from '../../support/clips.ts';
-import { publishFile } from '../../support/encoder.ts';
-import { freePort, launch, scratchDir, until, untilListening } from '../../support/processes.ts';
-import { codes, packaged, startOrigin } from './origin.ts';
+import { requireProgram } from '../../scripts/setup/find-program.ts';
+import { nginxRtmpDirective } from '../../scripts/setup/nginx-rtmp-module.ts';
+import { clip } from '../support/clips.ts';
+import { publishFile } from '../support/encoder.ts';
+import { codes, packaged, startHlsSite } from '../support/hls-site.ts';
+import { freePort, launch, scratchDir, until, untilListening } from '../support/processes.ts';
 
 const FMP4 = '-hls_segment_type fmp4';
 const ENOUGH_SECONDS = 30;
 
 async function checkFolder(dir, edit = (text) => text, routes = {}) {
   const index = edit(await readFile(join(dir, 'index.m3u8'), 'utf8'));
-  return (await startOrigin({ 'index.m3u8': index, ...routes }, dir))('index.m3u8', ENOUGH_SECONDS);
+  return (await startHlsSite({ 'index.m3u8': index, ...routes }, dir))('index.m3u8', ENOUGH_SECONDS);
 }
 
 test.each([
@@ -55,7 +55,7 @@ test("nginx-rtmp's and ffmpeg's live streams pass", async () => {
     '4',
     join(dir, 'ffmpeg.m3u8'),
   ]);
-  const follow = await startOrigin({}, dir);
+  const follow = await startHlsSite({}, dir);
   await Promise.all(
     ['nginx.m3u8', 'ffmpeg.m3u8'].map(async (name) => {
       await until(() => readFile(join(dir, name)));
@@ -97,7 +97,7 @@ test('renditions behind a redirect are compared with each other, and with their 
   const names = dirs.map((dir) => dir.split('/').at(-1));
   const variant = (index, bandwidth) =>
     `#EXT-X-STREAM-INF:BANDWIDTH=${bandwidth},CODECS="avc1.64000b,mp4a.40.2"\n${names[index]}/index.m3u8\n`;
-  const follow = await startOrigin(
+  const follow = await startHlsSite(
     {
       'old/place.m3u8': ({ response }) => void response.writeHead(302, { location: '/aligned.m3u8' }).end(),
       'aligned.m3u8': `#EXTM3U\n${variant(0, 10_000)}${variant(1, 900_000)}`,

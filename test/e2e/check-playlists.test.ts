@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
-import { formatReport } from '../../../src/check/format-report.ts';
-import { codes, startOrigin } from './origin.ts';
+import { formatReport } from '../../src/check/format-report.ts';
+import { codes, startHlsSite } from '../support/hls-site.ts';
 
 const segments = (first, count = 4) =>
   Array.from({ length: count }, (_, index) => `#EXTINF:1,\n${first + index}.ts`).join('\n');
@@ -49,7 +49,7 @@ const delta = (skipped, body = segments(skipped, 9 - skipped)) =>
   live(0, `#EXT-X-SKIP:SKIPPED-SEGMENTS=${skipped}\n${body}`);
 
 const check = async (index, routes = {}, seconds = 2) =>
-  (await startOrigin({ 'index.m3u8': index, '*': 'media', ...routes }))('index.m3u8', seconds);
+  (await startHlsSite({ 'index.m3u8': index, '*': 'media', ...routes }))('index.m3u8', seconds);
 
 // Code, what is wrong, the playlist, other routes, and the seconds to follow it for.
 const BROKEN = [
@@ -200,7 +200,7 @@ test('repeats are counted, and a fact that every reload shows counts once', asyn
 });
 
 test('tokens stay out of the report', async () => {
-  const follow = await startOrigin({
+  const follow = await startHlsSite({
     '_t/hush/index.m3u8': variants('a.m3u8?token=hush', '/hmac=hush/b.m3u8', `/${'hush'.repeat(8)}/c.m3u8`),
   });
   const report = await follow('_t/hush/index.m3u8?token=hush');

@@ -1,9 +1,9 @@
 import { pino } from 'pino';
 import { expect, test } from 'vitest';
-import { Ffmpeg } from '../../../src/transcode/ffmpeg.ts';
-import { VideoTranscoder } from '../../../src/transcode/video-transcoder.ts';
-import { clip } from '../../support/clips.ts';
-import { childrenOf, until } from '../../support/processes.ts';
+import { Ffmpeg } from '../../src/transcode/ffmpeg.ts';
+import { VideoTranscoder } from '../../src/transcode/video-transcoder.ts';
+import { clip } from '../support/clips.ts';
+import { childrenOf, until } from '../support/processes.ts';
 
 test('a shed rung returns at a keyframe, and the other loses no frame on the way back', async () => {
   const sent = (await clip({ seconds: 40, gop: 30, audio: false, args: ['-bf', '0'] })).packets;

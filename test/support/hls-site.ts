@@ -1,16 +1,16 @@
 import { readFile } from 'node:fs/promises';
 import { createServer } from 'node:http';
 import { join } from 'node:path';
-import { parseByteRange } from '../../../src/base/byte-range.ts';
-import { checkStream } from '../../../src/check/check.ts';
-import { clip, run } from '../../support/clips.ts';
-import { scratchDir, serve } from '../../support/processes.ts';
+import { parseByteRange } from '../../src/base/byte-range.ts';
+import { checkStream } from '../../src/check/check.ts';
+import { clip, run } from './clips.ts';
+import { scratchDir, serve } from './processes.ts';
 
 /**
  * Serves `routes`, and then the files in `dir`. A route is a body, a status, or a function that gives one;
  * a function that gives nothing keeps the response to itself.
  */
-export async function startOrigin(routes, dir?) {
+export async function startHlsSite(routes, dir?) {
   const visits = new Map();
   const server = createServer(async (request, response) => {
     const { pathname, search, searchParams: query } = new URL(request.url, 'http://origin');

@@ -1,13 +1,13 @@
 import { writeFileSync } from 'node:fs';
 import { setImmediate as turn } from 'node:timers/promises';
 import { expect, test } from 'vitest';
-import { newId } from '../../../src/recording/layout.ts';
-import { Segmenter } from '../../../src/recording/segmenter.ts';
-import { SpooledRecording } from '../../../src/recording/spooled-recording.ts';
-import { Uploader } from '../../../src/recording/uploader.ts';
-import { clip } from '../../support/clips.ts';
-import { scratchDir } from '../../support/processes.ts';
-import { log } from '../../support/recordings.ts';
+import { newId } from '../../src/recording/layout.ts';
+import { Segmenter } from '../../src/recording/segmenter.ts';
+import { SpooledRecording } from '../../src/recording/spooled-recording.ts';
+import { Uploader } from '../../src/recording/uploader.ts';
+import { clip } from '../support/clips.ts';
+import { scratchDir } from '../support/processes.ts';
+import { log } from '../support/recordings.ts';
 
 /** Plays a show through the real segmenter and uploader, with media that is counted and never written. */
 async function simulate({ hours, keyframeSeconds, kbps }) {
