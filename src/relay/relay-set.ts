@@ -2,6 +2,7 @@ import type { DestinationRequest } from '../base/destination-request.ts';
 import { pickedRate } from '../media/frame-rate.ts';
 import type { Packet, VideoFormat } from '../media/packet.ts';
 import { ChunkCache } from '../rtmp/chunk-cache.ts';
+import type { Destination } from './destination.ts';
 import { DestinationError, resolveDestination, sameDestination } from './destination.ts';
 import type { Dialler } from './dialler.ts';
 import { Feed } from './feed.ts';
@@ -24,6 +25,7 @@ const PLAIN = { needsSound: false, isTranscoded: false };
 
 interface Entry {
   readonly relay: Relay;
+  readonly isGuarded: boolean;
   request: DestinationRequest;
   readonly requesters: Set<Requester>;
   feed: Feed;
@@ -65,43 +67,30 @@ export class RelaySet {
 
   /** Throws DestinationError. A destination that is already there keeps its connection. */
   add(request: DestinationRequest, requester: Requester): RelayStatus {
-    const { platforms, max, dialler, frameRate, onState } = this.#options;
+    const { platforms, max } = this.#options;
     const destination = resolveDestination(request, platforms);
+    const isGuarded = requester === 'publisher' && 'url' in request;
     const twin = [...this.#entries.values()].find(({ relay }) =>
       sameDestination(relay.destination, destination),
     );
-    if (twin?.requesters.has(requester) && twin.relay.destination.quality !== destination.quality) {
+    if (!twin) {
+      if (this.#entries.size >= max)
+        throw new DestinationError(`a broadcast may have ${max} destinations (relay.max)`);
+      const wish = { request, isGuarded, requesters: new Set([requester]) };
+      return this.#start(`${destination.platform}-${++this.#added}`, destination, wish);
+    }
+
+    if (twin.requesters.has(requester) && twin.relay.destination.quality !== destination.quality) {
       twin.relay.destination = destination;
       twin.request = request;
       this.#hasNewQuality = true;
     }
-    twin?.requesters.add(requester);
-    if (twin) return twin.relay.status;
-    if (this.#entries.size >= max)
-      throw new DestinationError(`a broadcast may have ${max} destinations (relay.max)`);
-
-    const id = `${destination.platform}-${++this.#added}`;
-    const relay: Relay = new Relay({
-      id,
-      destination,
-      guarded: requester === 'publisher' && 'url' in request,
-      fixedFormat: platforms[destination.platform]?.fixedFormat ?? false,
-      dialler,
-      chunks: this.#chunks,
-      backlog: () => entry.feed.backlog,
-      frameRate: () => {
-        const limit = relay.destination.quality
-          ? undefined
-          : platforms[destination.platform]?.profile?.frameRate;
-        return pickedRate(frameRate() ?? 30, limit);
-      },
-      onState,
-    });
-    const entry: Entry = { relay, request, requesters: new Set([requester]), feed: this.#feedFor(relay) };
-    this.#entries.set(id, entry);
-    entry.feed.sinks.add(relay);
-    for (const packet of entry.feed.backlog) relay.write(packet);
-    return relay.status;
+    twin.requesters.add(requester);
+    const { id, state } = twin.relay.status;
+    if (isGuarded || !twin.isGuarded || state !== 'failed') return twin.relay.status;
+    // The operator may send where a publisher was not let.
+    this.remove(id);
+    return this.#start(id, destination, { request, isGuarded, requesters: twin.requesters });
   }
 
   /** Gives what it was asked for as, if there was such a destination. */
@@ -146,6 +135,28 @@ export class RelaySet {
   async finish(): Promise<void> {
     for (const { feed } of this.#feeds.values()) feed.releaseSound(Infinity);
     await Promise.all([...this.#closing, ...[...this.#entries.values()].map(({ relay }) => relay.finish())]);
+  }
+
+  #start(id: string, destination: Destination, wish: Omit<Entry, 'relay' | 'feed'>): RelayStatus {
+    const { platforms, dialler, frameRate, onState } = this.#options;
+    const rules = platforms[destination.platform];
+    const relay: Relay = new Relay({
+      id,
+      destination,
+      guarded: wish.isGuarded,
+      fixedFormat: rules?.fixedFormat ?? false,
+      dialler,
+      chunks: this.#chunks,
+      backlog: () => entry.feed.backlog,
+      frameRate: () =>
+        pickedRate(frameRate() ?? 30, relay.destination.quality ? undefined : rules?.profile?.frameRate),
+      onState,
+    });
+    const entry: Entry = { ...wish, relay, feed: this.#feedFor(relay) };
+    this.#entries.set(id, entry);
+    entry.feed.sinks.add(relay);
+    for (const packet of entry.feed.backlog) relay.write(packet);
+    return relay.status;
   }
 
   #reassign(source: VideoFormat): void {
