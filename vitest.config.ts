@@ -13,6 +13,7 @@ export default defineConfig({
           expect: { poll: { timeout: 30_000, interval: 100 } },
           // These tests mostly wait for video in real time, so they overlap well even on two cores.
           maxWorkers: 4,
+          isolate: false,
           sequence: { groupOrder: 1 },
         },
       },

@@ -1,8 +1,8 @@
 import { setTimeout as sleep } from 'node:timers/promises';
+import { untilServed } from '../scripts/until-served.ts';
 import type { StreamStatus } from '../src/admin/stream-routes.ts';
 import type { Teardown } from '../src/base/teardown.ts';
 import { footage, publishAll } from './footage.ts';
-import { untilServed } from './processes.ts';
 import { percent, type Row } from './report.ts';
 import { launchHeadwater, launchNginx, NGINX_HLS, PLAIN, type RunningHeadwater } from './servers.ts';
 import { usageOf, watchUsage } from './usage.ts';

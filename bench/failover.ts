@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
+import { untilServed } from '../scripts/until-served.ts';
 import type { Teardown } from '../src/base/teardown.ts';
 import { footage, publishAll } from './footage.ts';
-import { untilServed } from './processes.ts';
 import type { Row } from './report.ts';
 import { launchHeadwater, launchRedis, PLAIN } from './servers.ts';
 

@@ -1,5 +1,4 @@
-import { chromium } from 'playwright-core';
-import { requireProgram } from '../scripts/setup/find-program.ts';
+import { launchChromium } from '../scripts/setup/launch-chromium.ts';
 import { Teardown } from '../src/base/teardown.ts';
 import { startHeadwater, startNginxRtmp } from './hls-servers.ts';
 import { type CameraOptions, startNumberedCamera } from './numbered-camera.ts';
@@ -35,10 +34,7 @@ export async function measureGlassToGlass(options: GlassToGlassOptions): Promise
   const { seconds = 60, height = 720, bFrames = false, settings = {}, renditions } = options;
   const teardown = new Teardown();
   try {
-    const browser = await chromium.launch({
-      executablePath: requireProgram('chromium'),
-      args: ['--disable-gpu'],
-    });
+    const browser = await launchChromium();
     teardown.add(() => browser.close());
     const server = await SERVERS[options.server](teardown, settings);
     const takenAtMs = startNumberedCamera(teardown, server.publishUrl, { height, bFrames });

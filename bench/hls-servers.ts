@@ -1,8 +1,8 @@
 import { copyFile, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { projectRoot } from '../scripts/project-root.ts';
+import { untilServed } from '../scripts/until-served.ts';
 import type { Teardown } from '../src/base/teardown.ts';
-import { untilServed } from './processes.ts';
 import { launchHeadwater, launchNginx, NGINX_HLS } from './servers.ts';
 
 /** A viewer joins a show in progress, with enough behind the edge for any player. */

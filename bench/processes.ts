@@ -1,11 +1,10 @@
 import { type ChildProcessByStdio, spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { mkdtemp, rm } from 'node:fs/promises';
-import { type AddressInfo, createServer } from 'node:net';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import type { Readable, Writable } from 'node:stream';
-import { setTimeout as sleep } from 'node:timers/promises';
+import { reservePort } from '../src/base/reserve-port.ts';
 import type { Teardown } from '../src/base/teardown.ts';
 
 export function launch(
@@ -29,19 +28,7 @@ export async function scratchDir(teardown: Teardown): Promise<string> {
 }
 
 export async function freePort(): Promise<number> {
-  const server = createServer().listen(0, '127.0.0.1');
-  await once(server, 'listening');
-  const { port } = server.address() as AddressInfo;
-  await once(server.close(), 'close');
+  const { port, release } = await reservePort({ host: '127.0.0.1', port: 0 }, 'bench');
+  await release();
   return port;
-}
-
-/** The text at a URL, once it is served and passes the test. */
-export async function untilServed(url: string, isReady = (_text: string) => true): Promise<string> {
-  for (const deadline = Date.now() + 60_000; Date.now() < deadline; await sleep(100)) {
-    const response = await fetch(url).catch(() => undefined);
-    const text = await response?.text();
-    if (response?.ok && text !== undefined && isReady(text)) return text;
-  }
-  throw new Error(`${url} was not ready within a minute.`);
 }

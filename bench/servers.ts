@@ -3,8 +3,10 @@ import { join } from 'node:path';
 import { projectRoot } from '../scripts/project-root.ts';
 import { requireProgram } from '../scripts/setup/find-program.ts';
 import { nginxRtmpDirective } from '../scripts/setup/nginx-rtmp-module.ts';
+import { scratchRedis } from '../scripts/setup/scratch-redis.ts';
+import { untilServed } from '../scripts/until-served.ts';
 import type { Teardown } from '../src/base/teardown.ts';
-import { freePort, launch, scratchDir, untilServed } from './processes.ts';
+import { freePort, launch, scratchDir } from './processes.ts';
 
 const TOKEN = 'bench';
 
@@ -105,16 +107,7 @@ export async function launchNginx(
 /** Starts Redis, and gives the settings that make a node join it. */
 export async function launchRedis(teardown: Teardown): Promise<object> {
   const [port, dir] = [await freePort(), await scratchDir(teardown)];
-  launch(teardown, requireProgram('redis-server'), [
-    '--bind',
-    '127.0.0.1',
-    '--port',
-    `${port}`,
-    '--save',
-    '',
-    '--dir',
-    dir,
-  ]);
+  launch(teardown, ...scratchRedis(port, dir));
   return {
     auth: { secret: 'a benchmark on loopback', publish: 'open' },
     cluster: { redis: `redis://127.0.0.1:${port}`, drainTime: 0 },

@@ -2,15 +2,15 @@ import assert from 'node:assert/strict';
 import { execFile } from 'node:child_process';
 import { randomUUID } from 'node:crypto';
 import { join } from 'node:path';
-import { setTimeout as sleep } from 'node:timers/promises';
 import { promisify } from 'node:util';
 import { pino } from 'pino';
 import { Teardown } from '../../src/base/teardown.ts';
 import { startRedis } from '../cluster/local-redis.ts';
 import { startRole } from '../cluster/role.ts';
+import { untilServed } from '../until-served.ts';
 
 const execute = promisify(execFile);
-const PATIENCE_MS = 30_000;
+
 const HOSTS = ['rtmp', 'http', 'admin', 'origin', 'proxy'].flatMap((group) => [
   `--${group}-host`,
   '127.0.0.1',
@@ -21,15 +21,6 @@ const PORTS = ['rtmp', 'http', 'admin', 'origin', 'proxy', 'proxy-health'].flatM
 ]);
 const TEST_PICTURE =
   '-v error -re -f lavfi -i testsrc=s=160x90:r=15:d=60 -pix_fmt yuv420p -c:v libx264 -tune zerolatency -g 15 -f flv';
-
-async function untilServed(url: URL, isRight = (_text: string): boolean => true): Promise<string> {
-  for (const deadline = Date.now() + PATIENCE_MS; Date.now() < deadline; await sleep(100)) {
-    const response = await fetch(url, { signal: AbortSignal.timeout(PATIENCE_MS) });
-    const text = await response.text();
-    if (response.ok && isRight(text)) return text;
-  }
-  throw new Error(`${url} never gave what was expected.`);
-}
 
 async function checkPage(url: URL): Promise<void> {
   const assets = [...(await untilServed(url)).matchAll(/(?:src|href)="([^"]+\.(?:js|css)[^"]*)"/g)];

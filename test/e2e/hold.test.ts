@@ -1,3 +1,5 @@
+import { copyFile, readdir, writeFile } from 'node:fs/promises';
+import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { capturedFile, picturesOf, startCaptureServer } from '../support/capture-server.ts';
 import { clip, rendered, run } from '../support/clips.ts';
@@ -5,7 +7,7 @@ import { enhancedVideo } from '../support/enhanced-rtmp.ts';
 import { platformsAt, startHeadwater } from '../support/headwater.ts';
 import { startNginxRtmp } from '../support/nginx-rtmp.ts';
 import { decode, fetchPlaylist, hashes, probe, untilEndlist } from '../support/probe.ts';
-import { until } from '../support/processes.ts';
+import { scratchDir, until } from '../support/processes.ts';
 import { connectEncoder } from '../support/scripted-encoder.ts';
 import { decodeRuns } from '../support/studio.ts';
 
@@ -166,6 +168,24 @@ test("the operator's video is made to match the source, and the broadcast ends w
     '-',
   ]);
   expect(Number(/mean_volume: (\S+)/.exec(stderr)[1])).toBeGreaterThan(-35);
+});
+
+test('a filler that cannot be made is a warning, the card stands in, and it is tried again', async () => {
+  const filler = join(await scratchDir(), 'filler.flv');
+  await writeFile(filler, 'not a video yet');
+  const server = await startHeadwater({ ingest: { hold: 100, filler } });
+  const encoder = await connectEncoder(server.rtmpPort, { name: 'show' });
+  const { path, tags } = await clip();
+  encoder.send(tags);
+  const warnings = async () => (await server.stream('show')).warnings;
+  await expect.poll(warnings).toEqual([expect.stringContaining('(ingest.filler) could not be made')]);
+  await encoder.drop();
+  await untilOnAir(server, 'filler');
+
+  await copyFile(path, filler);
+  await expect.poll(warnings).toEqual([]);
+  expect(await readdir(join(server.dataDir, 'cache/fillers'))).toEqual([expect.stringMatching(/\.mkv$/)]);
+  await untilOnAir(server, 'filler');
 });
 
 test.each([

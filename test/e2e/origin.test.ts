@@ -56,8 +56,15 @@ test('a crowd of 1,000 causes one request for a segment, a part or a playlist ve
   const origin = await startOrigin(redis);
   const media = randomBytes(20_000);
   let allSent = Promise.resolve();
-  const server = await scriptedServer(redis, async ({ url }) => {
+  const answeredAtMs = new Map();
+  const needless = [];
+  await scriptedServer(redis, async ({ url }) => {
+    // The router shares an answer for 6 s, and a starved machine can take longer than that to let a crowd in.
+    if (performance.now() - (answeredAtMs.get(url) ?? -Infinity) < 5900) needless.push(url);
+    answeredAtMs.set(url, Infinity);
     await allSent;
+    answeredAtMs.set(url, performance.now());
+
     return url.includes('m3u8')
       ? playlist('', 'public, max-age=6')
       : content([media], 'video/mp4', CacheControl.forever);
@@ -81,13 +88,15 @@ test('a crowd of 1,000 causes one request for a segment, a part or a playlist ve
     const expected = path.includes('m3u8') ? playlist('').body[0] : media;
     expect(bodies.filter((body) => body.equals(expected))).toHaveLength(1000);
   }
-  const straggler = await origin.get(paths[2]);
+  const next = `${paths[2]}0`;
+  await origin.get(next);
+  const straggler = await origin.get(next);
   expect(straggler.headers.get('x-cache')).toBe('HIT');
   expect(straggler.headers.get('content-encoding')).toBe('gzip');
   const ranged = await origin.get(paths[0], { headers: { range: 'bytes=10-19' } });
   expect([ranged.status, ranged.headers.get('x-cache')]).toEqual([206, 'HIT']);
   expect(Buffer.from(await ranged.arrayBuffer())).toEqual(media.subarray(10, 20));
-  expect(server.asked).toEqual(paths);
+  expect([[...answeredAtMs.keys()], needless]).toEqual([[...paths, next], []]);
 });
 
 test('replies are keyed by device class, and all carry CORS and X-Cache', async () => {

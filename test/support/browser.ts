@@ -1,20 +1,16 @@
-import { chromium } from 'playwright-core';
 import { onTestFinished } from 'vitest';
-import { requireProgram } from '../../scripts/setup/find-program.ts';
+import { launchChromium } from '../../scripts/setup/launch-chromium.ts';
 import { until } from './processes.ts';
 
 /** Without a GPU, every pixel of every frame is drawn by the processor. */
-const SMALL_WINDOW = { width: 640, height: 360 };
+const SMALL_WINDOW = { width: 704, height: 396 };
 
 /**
  * A page in headless Chromium. `page.problems` collects script errors and policy violations.
  * `initScript` runs before the page's own scripts.
  */
 export async function openPage(url, { initScript, ...contextOptions } = {}) {
-  const browser = await chromium.launch({
-    executablePath: requireProgram('chromium'),
-    args: ['--disable-gpu', '--disable-quic', '--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1'],
-  });
+  const browser = await launchChromium();
   onTestFinished(() => browser.close());
   const page = await (await browser.newContext({ viewport: SMALL_WINDOW, ...contextOptions })).newPage();
   const problems = [];

@@ -1,4 +1,4 @@
-import { requireProgram } from '../../scripts/setup/find-program.ts';
+import { scratchRedis } from '../../scripts/setup/scratch-redis.ts';
 import { startHeadwater } from './headwater.ts';
 import { freePort, launch, scratchDir, untilListening } from './processes.ts';
 
@@ -9,17 +9,7 @@ export async function startRedis(args = []) {
     port,
     url: `redis://127.0.0.1:${port}`,
     async start() {
-      redis.process = launch(requireProgram('redis-server'), [
-        '--bind',
-        '127.0.0.1',
-        '--port',
-        `${port}`,
-        '--save',
-        '',
-        '--dir',
-        dir,
-        ...args,
-      ]);
+      redis.process = launch(...scratchRedis(port, dir, args));
       await untilListening(port);
     },
     stop: () => redis.process.stop('SIGKILL'),
