@@ -31,13 +31,16 @@ document.title = options.title ?? name;
 // The back button may bring a page of any age out of the cache.
 const [navigation] = performance.getEntriesByType('navigation') as PerformanceNavigationTiming[];
 const isFresh = texts && navigation && navigation.type !== 'back_forward';
-player.start(isFresh ? { texts, receivedAtMs: navigation.responseStart } : undefined, recordingId);
+const inlined = isFresh ? { texts, receivedAtMs: navigation.responseStart } : undefined;
+// Not from the bundle's top level: a stack trace taken there makes V8 parse the whole bundle again.
+queueMicrotask(() => player.start(inlined, recordingId));
 
 // Setting up the controls takes time that the first picture needs more.
 const after = (delayMs: number): Promise<void> => new Promise((resolve) => setTimeout(resolve, delayMs));
 const playing = new Promise((resolve) => video.addEventListener('playing', resolve, { once: true }));
 const giveWay = (delayMs: number): Promise<void> => after(player.playback ? delayMs : 0);
-Promise.race([playing, giveWay(CONTROLS_DELAY_MS)]).then(async () => {
+queueMicrotask(async () => {
+  await Promise.race([playing, giveWay(CONTROLS_DELAY_MS)]);
   await giveWay(PART_MS);
   await new Promise((resolve) =>
     document.body.append(
