@@ -16,48 +16,10 @@ export function footage(height = 720, kilobits = 3000): string {
   if (existsSync(path)) return path;
   mkdirSync(CACHE, { recursive: true });
   const rate = `${kilobits}k`;
-  execFileSync('ffmpeg', [
-    ...[
-      '-v',
-      'error',
-      '-y',
-      '-i',
-      CAMERA_FOOTAGE,
-      '-t',
-      '14',
-      '-vf',
-      `fps=30,scale=-2:${height},format=yuv420p`,
-    ],
-    ...[
-      '-c:v',
-      'libx264',
-      '-preset',
-      'veryfast',
-      '-b:v',
-      rate,
-      '-maxrate',
-      rate,
-      '-bufsize',
-      rate,
-      '-g',
-      '60',
-      '-sc_threshold',
-      '0',
-    ],
-    ...[
-      '-c:a',
-      'aac',
-      '-ar',
-      '48000',
-      '-ac',
-      '2',
-      '-b:a',
-      kilobits > 1000 ? '128k' : '48k',
-      '-f',
-      'flv',
-      `${path}.tmp`,
-    ],
-  ]);
+  const options = `-t 14 -vf fps=30,scale=-2:${height},format=yuv420p
+    -c:v libx264 -preset veryfast -b:v ${rate} -maxrate ${rate} -bufsize ${rate} -g 60 -sc_threshold 0
+    -c:a aac -ar 48000 -ac 2 -b:a ${kilobits > 1000 ? 128 : 48}k -f flv`;
+  execFileSync('ffmpeg', ['-v', 'error', '-y', '-i', CAMERA_FOOTAGE, ...options.split(/\s+/), `${path}.tmp`]);
   renameSync(`${path}.tmp`, path);
   return path;
 }

@@ -1,7 +1,7 @@
 import { launchChromium } from '../scripts/setup/launch-chromium.ts';
 import { Teardown } from '../src/base/teardown.ts';
 import { startHeadwater, startNginxRtmp } from './hls-servers.ts';
-import { type CameraOptions, startNumberedCamera } from './numbered-camera.ts';
+import { startNumberedCamera } from './numbered-camera.ts';
 import { percentile, type Row } from './report.ts';
 import { watch } from './screen-reading.ts';
 
@@ -9,17 +9,15 @@ const SERVERS = { headwater: startHeadwater, 'nginx-rtmp': startNginxRtmp };
 /** The time to the first frame depends on where in a segment the viewer lands, so it is a median. */
 const JOINS = 5;
 
-export interface GlassToGlassOptions extends Partial<CameraOptions> {
+interface GlassToGlassOptions {
   readonly server: keyof typeof SERVERS;
   /** How long each rendition is watched. */
   readonly seconds?: number;
   /** Only these renditions. `auto` is Headwater's page with no options. */
   readonly renditions?: readonly string[];
-  /** Headwater's settings, over its defaults. */
-  readonly settings?: object;
 }
 
-export interface GlassToGlass {
+interface GlassToGlass {
   readonly rendition: string;
   /** From a frame going into the encoder to its being on screen. */
   readonly medianMs: number;
@@ -30,14 +28,14 @@ export interface GlassToGlass {
 }
 
 /** Publishes numbered frames, and reads the numbers back from each rendition in turn in headless Chromium. */
-export async function measureGlassToGlass(options: GlassToGlassOptions): Promise<GlassToGlass[]> {
-  const { seconds = 60, height = 720, bFrames = false, settings = {}, renditions } = options;
+async function measureGlassToGlass(options: GlassToGlassOptions): Promise<GlassToGlass[]> {
+  const { seconds = 60, renditions } = options;
   const teardown = new Teardown();
   try {
     const browser = await launchChromium();
     teardown.add(() => browser.close());
-    const server = await SERVERS[options.server](teardown, settings);
-    const takenAtMs = startNumberedCamera(teardown, server.publishUrl, { height, bFrames });
+    const server = await SERVERS[options.server](teardown);
+    const takenAtMs = startNumberedCamera(teardown, server.publishUrl);
 
     const figures: GlassToGlass[] = [];
     for (const [rendition, url] of Object.entries(await server.pages())) {

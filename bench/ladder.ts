@@ -78,26 +78,9 @@ async function encodeAsUsual(
 ): Promise<Encoded> {
   const encodes = ladder.flatMap(({ height, bitrate }, index) => [
     ...['-map', '0:v:0', '-vf', `scale=-2:${height}`, ...ffmpeg.keepFrameTiming, '-enc_time_base', '1:1000'],
-    ...[
-      '-c:v',
-      'libx264',
-      '-preset',
-      'veryfast',
-      '-g',
-      `${Math.round(2 * footage.frameRate)}`,
-      '-sc_threshold',
-      '0',
-    ],
-    ...[
-      '-b:v',
-      `${bitrate}`,
-      '-maxrate',
-      `${bitrate}`,
-      '-bufsize',
-      `${bitrate}`,
-      ...LIVE_FLV_OUTPUT,
-      outputPipe(index),
-    ],
+    ...`-c:v libx264 -preset veryfast -g ${Math.round(2 * footage.frameRate)} -sc_threshold 0`.split(' '),
+    ...`-b:v ${bitrate} -maxrate ${bitrate} -bufsize ${bitrate}`.split(' '),
+    ...[...LIVE_FLV_OUTPUT, outputPipe(index)],
   ]);
   let report = '';
   const run = ffmpeg.run(['-t', `${MAX_SECONDS}`, '-i', path, ...encodes], ladder.length, (text) => {

@@ -6,13 +6,7 @@ import { launch } from './processes.ts';
 export const NUMBER_BITS = 20;
 /** The two rows take this share of the picture's height, from the top. */
 export const NUMBER_SHARE = 0.25;
-const FRAME_RATE = 30;
-
-export interface CameraOptions {
-  readonly height: number;
-  /** Encode with B-frames, which hold each picture back a little. */
-  readonly bFrames: boolean;
-}
+const [WIDTH, HEIGHT, FRAME_RATE] = [1280, 720, 30];
 
 function drawNumber(number: number): Buffer {
   const row = Array.from({ length: NUMBER_BITS }, (_, bit) => ((number >> bit) & 1) * 255);
@@ -20,21 +14,16 @@ function drawNumber(number: number): Buffer {
 }
 
 /** Publishes a moving picture with sound. Gives a growing list: when each frame went into the encoder. */
-export function startNumberedCamera(
-  teardown: Teardown,
-  url: string,
-  { height, bFrames }: CameraOptions,
-): readonly number[] {
-  const width = Math.round((height * 8) / 9) * 2;
+export function startNumberedCamera(teardown: Teardown, url: string): readonly number[] {
   const graph = [
-    `testsrc2=size=${width}x${height}:rate=${FRAME_RATE}[scene]`,
-    `[0]scale=${width}:${height * NUMBER_SHARE}:flags=neighbor[number]`,
+    `testsrc2=size=${WIDTH}x${HEIGHT}:rate=${FRAME_RATE}[scene]`,
+    `[0]scale=${WIDTH}:${HEIGHT * NUMBER_SHARE}:flags=neighbor[number]`,
     '[scene][number]overlay',
   ];
   const args = `-v error -probesize 32 -f rawvideo -pix_fmt gray -s ${NUMBER_BITS}x2 -r ${FRAME_RATE} -i -
     -f lavfi -i sine=sample_rate=48000 -filter_complex ${graph.join(';')}
-    -c:v libx264 -preset superfast -tune zerolatency -bf ${bFrames ? 2 : 0} -pix_fmt yuv420p
-    -g ${2 * FRAME_RATE} -sc_threshold 0 -b:v ${Math.round(3000 * (height / 720) ** 1.5)}k
+    -c:v libx264 -preset superfast -tune zerolatency -pix_fmt yuv420p
+    -g ${2 * FRAME_RATE} -sc_threshold 0 -b:v 3000k
     -c:a aac -ac 2 -flush_packets 1 -f flv ${url}`;
   const { stdin } = launch(teardown, requireProgram('ffmpeg'), args.split(/\s+/), 'SIGKILL');
 

@@ -10,17 +10,8 @@ import type { RunningHeadwater } from './servers.ts';
 const run = promisify(execFile);
 
 async function countPictures(input: string): Promise<number> {
-  const { stdout } = await run('ffprobe', [
-    '-v',
-    'error',
-    '-select_streams',
-    'v',
-    '-show_entries',
-    'packet=pts',
-    '-of',
-    'csv',
-    input,
-  ]);
+  const options = '-v error -select_streams v -show_entries packet=pts -of csv'.split(' ');
+  const { stdout } = await run('ffprobe', [...options, input]);
   return stdout.match(/^packet/gm)?.length ?? 0;
 }
 

@@ -1,7 +1,7 @@
 // The only part of set-up that runs as root. Its arguments are Debian packages.
 import { run } from './setup/command.ts';
 import { installWithoutServices } from './setup/install-without-services.ts';
-import { reportFailure } from './setup/setup-error.ts';
+import { reportFailure } from './setup/report-failure.ts';
 
 // Ctrl-C stops apt; this process has to outlive it to clean up.
 for (const signal of ['SIGINT', 'SIGTERM', 'SIGHUP']) process.on(signal, () => {});

@@ -10,7 +10,7 @@ import {
   programsForStart,
   programsForTests,
 } from './setup/programs.ts';
-import { reportFailure } from './setup/setup-error.ts';
+import { reportFailure } from './setup/report-failure.ts';
 
 const [task, ...args] = process.argv.slice(2);
 

@@ -1,8 +1,8 @@
 import { fileURLToPath } from 'node:url';
+import { SetupError } from '../../src/base/errors.ts';
 import type { Command } from './command.ts';
 import { type Machine, thisMachine } from './machine.ts';
 import type { Program } from './programs.ts';
-import { SetupError } from './setup-error.ts';
 
 /** Installs whichever programs are missing, or throws a SetupError that says how to get them. */
 export async function ensurePrograms(wanted: readonly Program[], machine = thisMachine()): Promise<void> {

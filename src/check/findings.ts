@@ -1,5 +1,5 @@
 /** What breaks RFC 8216, its low-latency revision, or a known player. Scripts rely on these codes. */
-export const VIOLATIONS = [
+const VIOLATIONS = [
   'playlist-unavailable',
   'syntax',
   'segment-too-long',
@@ -28,7 +28,7 @@ export const VIOLATIONS = [
 ] as const;
 
 /** What makes some players slower or less steady, and what the check could not judge. */
-export const WARNINGS = [
+const WARNINGS = [
   'bandwidth',
   'no-codecs',
   'muxed-audio',

@@ -2,7 +2,7 @@ import type { Usher } from '../ingest/seat.ts';
 import { runDemo } from '../transcode/demo.ts';
 import type { Services } from './services.ts';
 
-export const DEMO_NAME = 'demo';
+const DEMO_NAME = 'demo';
 
 /** Publishes a test picture until the returned function is called. It is not recorded. */
 export async function publishDemo(seat: Usher, { ffmpeg, log }: Services): Promise<() => Promise<unknown>> {

@@ -3,9 +3,9 @@ import { join } from 'node:path';
 import { connect } from 'node:tls';
 import { expect, test } from 'vitest';
 import { makeCertificate } from '../support/certificate.ts';
-import { clip, run } from '../support/clips.ts';
+import { clip } from '../support/clips.ts';
 import { publishFile } from '../support/encoder.ts';
-import { CLI, settingsFile, startHeadwater } from '../support/headwater.ts';
+import { keys, settingsFile, startHeadwater } from '../support/headwater.ts';
 import { startNginxRtmp } from '../support/nginx-rtmp.ts';
 import { decode, probe } from '../support/probe.ts';
 import { until } from '../support/processes.ts';
@@ -13,8 +13,7 @@ import { connectEncoder } from '../support/scripted-encoder.ts';
 import { startBackend } from '../support/webhook.ts';
 
 const START = 'NetStream.Publish.Start';
-const keys = async (file, ...args) =>
-  (await run(process.execPath, [CLI, 'keys', ...args, '--config', file])).stdout.trim();
+
 const mode = async (path) => (await stat(path)).mode & 0o777;
 
 async function refusal(server, name) {

@@ -8,7 +8,7 @@ import { Peers } from '../../src/cluster/peers.ts';
 import { picturesOf, startCaptureServer } from '../support/capture-server.ts';
 import { makeCertificate } from '../support/certificate.ts';
 import { clip, rendered, run } from '../support/clips.ts';
-import { CLI, platformsAt, settingsFile, startHeadwater } from '../support/headwater.ts';
+import { CLI, keys, platformsAt, settingsFile, startHeadwater } from '../support/headwater.ts';
 import { freePort, launch, scratchDir, serve, until, untilListening } from '../support/processes.ts';
 import { clusterSettings, startMember, startRedis } from '../support/redis.ts';
 import { connectEncoder } from '../support/scripted-encoder.ts';
@@ -16,8 +16,6 @@ import { connectEncoder } from '../support/scripted-encoder.ts';
 const cli = async (redis, ...args) =>
   (await run(requireProgram('redis-cli'), ['-p', `${redis.port}`, ...args])).stdout;
 const fleetOf = async (server) => (await server.api('/cluster')).body.items;
-const keys = async (file, ...args) =>
-  (await run(process.execPath, [CLI, 'keys', ...args, '--config', file])).stdout.trim();
 
 test('a show outlives Redis, and everything registers again when it returns empty', async () => {
   const [redis, capture] = [await startRedis(), await startCaptureServer()];

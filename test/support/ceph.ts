@@ -24,6 +24,9 @@ export interface TestS3 extends Gateway {
 
 const START_TIMEOUT_MS = 90_000;
 
+// The SDK is pinned to a release for Node 20, so its notice about later ones would only litter the output.
+process.env.AWS_SDK_JS_NODE_VERSION_SUPPORT_WARNING_DISABLED ??= 'true';
+
 /** A real S3 endpoint: Ceph's gateway on loopback, or the one that HEADWATER_TEST_S3_ENDPOINT names. */
 export async function startS3(): Promise<TestS3> {
   const gateway = gatewayFromEnvironment() ?? (await startCeph());

@@ -2,6 +2,7 @@ import { randomUUID } from 'node:crypto';
 import { writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { onTestFailed } from 'vitest';
+import { run } from './clips.ts';
 import { launch, scratchDir, until } from './processes.ts';
 
 export const CLI = join(import.meta.dirname, '../../dist/cli/main.js');
@@ -95,3 +96,7 @@ export async function startHeadwater(settings = {}, args = []) {
       until(async () => (await recordings(name)).find(({ state }) => state === 'ready')),
   });
 }
+
+/** What `headwater keys` prints, for the server of this settings file. */
+export const keys = async (file, ...args) =>
+  (await run(process.execPath, [CLI, 'keys', ...args, '--config', file])).stdout.trim();

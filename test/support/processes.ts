@@ -100,7 +100,6 @@ const procFile = (pid, name) => {
 };
 
 export const isAlive = (pid) => /^State:\s+[^Z]/m.test(procFile(pid, 'status'));
-export const residentMiB = (pid) => Number(/VmRSS:\s+(\d+)/.exec(procFile(pid, 'status'))[1]) / 1024;
 
 export function childrenOf(parent) {
   return readdirSync('/proc')

@@ -2,7 +2,7 @@ import type { Page } from './replies.ts';
 
 const TIMEOUT_MS = 15_000;
 
-export class ApiError extends Error {
+class ApiError extends Error {
   /** The API's code, or `unreachable`. */
   readonly code: string;
 

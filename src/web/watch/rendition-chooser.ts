@@ -11,7 +11,7 @@ const LAST_SAFE_PART = 5;
 const nameOf = ({ uri }: Level): string => /([^/]+)\/index\.m3u8/.exec(uri)?.[1] ?? '';
 
 /** Whether the newest segment is young and opened with a keyframe. Without parts, there is no telling. */
-export function isGoodTimeToJoin(playlist: string): boolean {
+function isGoodTimeToJoin(playlist: string): boolean {
   const parts = playlist.match(/^#EXT-X-PART:.*/gm);
   if (!parts) return true;
   return /INDEPENDENT=YES/.test(

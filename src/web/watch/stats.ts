@@ -4,7 +4,7 @@ const seconds = (value: number | undefined): string | undefined =>
   value === undefined ? undefined : `${value.toFixed(2)} s`;
 
 /** Renditions are named by the picture's shorter side. */
-export function renditionOf({ videoWidth, videoHeight }: HTMLVideoElement): string {
+function renditionOf({ videoWidth, videoHeight }: HTMLVideoElement): string {
   return videoHeight > 0 ? `${Math.min(videoWidth, videoHeight)}p` : 'audio';
 }
 

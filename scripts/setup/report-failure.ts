@@ -1,5 +1,4 @@
-/** A failure whose message tells the user what to do, so no stack trace is shown. */
-export class SetupError extends Error {}
+import { SetupError } from '../../src/base/errors.ts';
 
 export function reportFailure(error: unknown): void {
   console.error(error instanceof SetupError ? error.message : error);
