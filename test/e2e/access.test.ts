@@ -151,7 +151,7 @@ test('RTMPS takes a stream, and SIGHUP swaps the certificate without dropping it
 test('what a streamer should fix is in the warnings', async () => {
   const server = await startHeadwater({ relay: { platforms: { twitch: { maxBitrate: '32k' } } } });
   const encoder = await connectEncoder(server.rtmpPort, { name: 'show?twitch=SECRET&youtub=SECRET&other=1' });
-  encoder.send((await clip({ seconds: 10, gop: 250 })).tags);
+  encoder.sendAndStay((await clip({ seconds: 10, gop: 250 })).tags);
   await expect
     .poll(async () => (await server.stream('show')).warnings)
     .toEqual([

@@ -195,7 +195,7 @@ test.each([
 ])('a broadcast of %s is held in its own codec', async (_, rendition, make) => {
   const server = await startHeadwater();
   const encoder = await connectEncoder(server.rtmpPort, { name: 'show' });
-  encoder.send((await make()).tags);
+  encoder.sendAndStay((await make()).tags, 15);
   await server.untilState('show', 'live');
   const before = await server.stream('show');
   await encoder.drop();

@@ -37,12 +37,12 @@ test('blocking reloads, hinted parts, delta updates and the lead-in follow the r
   const sendUntil = (ms) => {
     const from = sent;
     sent = tags.findIndex(({ timestamp }) => timestamp > ms);
-    encoder.send(tags.slice(from, sent));
+    encoder.sendAndStay(tags.slice(from, sent), 10);
   };
   const index = (query = '') => server.get(`/show/90p/index.m3u8?${query}`);
 
   const early = server.get('/show/live.m3u8', { headers: { 'user-agent': 'AppleCoreMedia/1.0.0' } });
-  sendUntil(1500);
+  sendUntil(1590);
   const leadInUri = (await (await early).text()).trim().split('\n').at(-1);
   const leadIn = await fetchPlaylist(`${server.http}/show/${leadInUri}`);
   expect(leadIn.segments.slice(0, 6).map(({ gap }) => Boolean(gap))).toEqual([
@@ -55,12 +55,10 @@ test('blocking reloads, hinted parts, delta updates and the lead-in follow the r
   ]);
   expect(await (await index()).text()).not.toContain('GAP');
 
-  const [file, msn, part] = await until(
-    async () =>
-      hinted(await (await index()).text())
-        .join()
-        .endsWith(',2') && hinted(await (await index()).text()),
-  );
+  const [file, msn, part] = await until(async () => {
+    const hint = hinted(await (await index()).text());
+    return hint[2] === '2' && hint;
+  });
   for (const query of ['_HLS_part=0', `_HLS_msn=${+msn + 3}`, '_HLS_msn=x'])
     expect((await index(query)).status).toBe(400);
   const waiting = [
@@ -69,7 +67,7 @@ test('blocking reloads, hinted parts, delta updates and the lead-in follow the r
     server.get(`/show/90p/${file}`),
   ];
   expect((await index(`_HLS_msn=${msn}&_HLS_part=${part - 1}`)).status).toBe(200);
-  sendUntil(10_500);
+  sendUntil(10_590);
   const [exact, past, bytes] = await Promise.all(waiting);
   expect(await exact.text()).toMatch(new RegExp(`#EXT-X-PART:.*${file}`));
   expect(await past.text()).toMatch(new RegExp(`#EXT-X-PART:.*-${+msn + 1}\\.0\\.m4s|-${+msn + 1}\\.m4s`));

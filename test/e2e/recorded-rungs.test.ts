@@ -64,7 +64,7 @@ test('after SIGKILL, the next start finishes every rendition', async () => {
 test('posters are made only when asked for, of the live stream and of a recording', async () => {
   const server = await startHeadwater({ ingest: { hold: 0 } });
   const encoder = await connectEncoder(server.rtmpPort, { name: 'show' });
-  encoder.send((await clip()).tags);
+  encoder.sendAndStay((await clip()).tags);
   await server.untilState('show', 'live');
   expect(childrenOf(server.pid)).toEqual([]);
   async function pictureAt(path) {

@@ -91,7 +91,7 @@ test('RTMPS sends SNI, and gives the key only to a server that it can verify', a
   const server = await startHeadwater({ relay: { platforms, ca: trusted.files.cert } });
   const { path, tags } = await clip();
   const encoder = await connectEncoder(server.rtmpPort, { name: 'show?youtube=a&twitch=b&facebook=c' });
-  encoder.send(tags);
+  encoder.sendAndStay(tags);
   await expect
     .poll(() => relays(server))
     .toMatchObject({
@@ -190,7 +190,7 @@ test('quality shares a rung, and a profile gets an encode of its own', async () 
   const encoder = await connectEncoder(server.rtmpPort, {
     name: 'show?youtube=yt&youtube.quality=90p&twitch=tw&facebook=fb',
   });
-  encoder.send(tags);
+  encoder.sendAndStay(tags);
   await untilRelay(server, 'twitch', 'live');
   expect(childrenOf(server.pid).filter(({ command }) => command.includes('pipe:0'))).toHaveLength(2);
   await encoder.unpublish();
@@ -273,7 +273,7 @@ test('an encoder that returns with another URL drops what it no longer names, an
   await untilRelay(server, 'youtube', 'live');
 
   const encoder = await connectEncoder(server.rtmpPort, { name: 'show?youtube=a&youtube.quality=144p' });
-  encoder.send(tags);
+  encoder.sendAndStay(tags);
   expect((await server.stream('show')).relays).toMatchObject([{ id: 'youtube-1', quality: '144p' }]);
   await encoder.unpublish();
   const file = await capturedFile(await capture.capture('a'));

@@ -4,6 +4,8 @@ import { onTestFinished } from 'vitest';
 import { until } from './processes.ts';
 import { amf, chunks, messageReader, uint } from './rtmp-bytes.ts';
 
+const TRICKLE_MS = 500;
+
 /** The string that follows a field's name in an AMF0 object. */
 function field(body, name) {
   const at = body.indexOf(Buffer.concat([uint(name.length, 2), Buffer.from(name), Buffer.of(2)]));
@@ -40,6 +42,10 @@ export async function connectEncoder(
     const body = amf3 ? Buffer.concat([Buffer.of(0), amf(...values)]) : amf(...values);
     socket.write(Buffer.concat(chunks({ type: amf3 ? 17 : 20, body, streamId }, { chunkSize })));
   };
+  const write = (tags) => tags.length > 0 && socket.write(Buffer.concat(tags.flatMap(toChunks)));
+  const keptBack = [];
+  let trickle: NodeJS.Timeout | undefined;
+  socket.once('close', () => clearInterval(trickle));
   let size = 128;
 
   const encoder = {
@@ -53,7 +59,17 @@ export async function connectEncoder(
       encoder.isClosed = true;
     }),
     send(tags) {
-      socket.write(Buffer.concat(tags.flatMap(toChunks)));
+      clearInterval(trickle);
+      write([...keptBack.splice(0), ...tags]);
+    },
+    /**
+     * Sends all but the last tags at once, and those one by one, so that the server does not take a slow test
+     * for a silent encoder. Whatever is sent next brings the rest with it.
+     */
+    sendAndStay(tags, kept = 30) {
+      encoder.send(tags.slice(0, -kept));
+      keptBack.push(...tags.slice(-kept));
+      trickle = setInterval(() => write(keptBack.splice(0, 1)), TRICKLE_MS);
     },
     async play(tags, { speed = 1 } = {}) {
       const startMs = performance.now();
@@ -70,6 +86,7 @@ export async function connectEncoder(
       control(2, chunkStreamId);
     },
     unpublish() {
+      encoder.send([]);
       if (commands.includes('FCPublish')) command(0, 'FCUnpublish', 0, null, name);
       command(0, 'deleteStream', 0, null, 1);
       socket.end();
@@ -77,6 +94,7 @@ export async function connectEncoder(
     },
     /** Closes without a goodbye, after what was already sent. */
     drop() {
+      encoder.send([]);
       socket.end(() => socket.destroy());
       return encoder.closed;
     },
