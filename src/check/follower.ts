@@ -88,11 +88,13 @@ export class Follower {
   }
 
   #accept(playlist: MediaPlaylist): void {
+    // The first copy may come from a cache, and be older than a rendition that has only just been listed.
+    const isFirst = !this.playlist;
     this.playlist = playlist;
     checkPlaylist(playlist, this.findings);
     this.#history.add(playlist);
     const renditions = this.#parent?.renditions ?? [];
-    if (renditions.includes(this.url))
+    if (!isFirst && renditions.includes(this.url))
       checkReports(
         playlist,
         renditions.filter((url) => url !== this.url),

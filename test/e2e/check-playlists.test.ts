@@ -163,6 +163,15 @@ test('the playlists that those were made from pass, as do the parts that may be 
   expect(reports.flatMap(({ violations }) => violations)).toEqual([]);
 });
 
+test('a first copy that was cached before another rendition began need not report it', async () => {
+  const reporting =
+    (other) =>
+    ({ visit }) =>
+      withParts() + (visit ? `#EXT-X-RENDITION-REPORT:URI="${other}",LAST-MSN=4,LAST-PART=0\n` : '');
+  const routes = { 'a.m3u8': reporting('b.m3u8'), 'b.m3u8': reporting('a.m3u8') };
+  expect((await check(variants('a.m3u8', 'b.m3u8'), routes)).violations).toEqual([]);
+});
+
 test('advice does not fail a stream', async () => {
   const plain = (first) => live(first).replace(/.*DISCONTINUITY.*/, '');
   const young = withParts([part('a', '0.5')]).replace(segments(0), segments(0, 1));
