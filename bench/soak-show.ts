@@ -1,4 +1,4 @@
-import { execFile } from 'node:child_process';
+import { execFile, type PromiseWithChild } from 'node:child_process';
 import { randomInt } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { promisify } from 'node:util';
@@ -18,15 +18,30 @@ async function countPictures(input: string): Promise<number> {
 /** One show with viewers and a destination that come and go. Half lose their encoder once. Throws if a picture is lost. */
 export async function playShow(server: RunningHeadwater, name: string): Promise<void> {
   const file = footage(360, 500);
-  const publish = (timeout = 0): Promise<unknown> =>
-    run(
-      'ffmpeg',
-      ['-v', 'error', '-re', '-i', file, '-c', 'copy', '-f', 'flv', `${server.rtmp}/${name}?sink=${name}`],
-      { timeout, killSignal: 'SIGKILL' },
-    );
+  const publish = (): PromiseWithChild<unknown> =>
+    run('ffmpeg', [
+      '-v',
+      'error',
+      '-re',
+      '-i',
+      file,
+      '-c',
+      'copy',
+      '-f',
+      'flv',
+      `${server.rtmp}/${name}?sink=${name}`,
+    ]);
   const drops = Math.random() < 0.5;
   async function encode(): Promise<void> {
-    if (drops) await publish(randomInt(4000, 8000)).catch(() => sleep(Math.random() * 4000));
+    if (drops) {
+      // Counted from its first segment, so that a slow start cannot leave it with nothing sent.
+      const encoder = publish();
+      encoder.catch(() => {});
+      await untilServed(`${server.http}/${name}/live.m3u8`);
+      await sleep(randomInt(1000, 5000));
+      encoder.child.kill('SIGKILL');
+      await sleep(Math.random() * 4000);
+    }
     await publish();
   }
   async function attend(): Promise<void> {
@@ -51,8 +66,8 @@ export async function playShow(server: RunningHeadwater, name: string): Promise<
   await untilServed(`${server.http}/${name}/vod.m3u8`, (playlist) => playlist.includes('#EXT-X-ENDLIST'));
   const { items } = await server.api<{ items: { id: string; url: string }[] }>(`/recordings?name=${name}`);
   const [sent, recorded] = await Promise.all([countPictures(file), countPictures(items[0]?.url ?? '')]);
-  // How much a killed encoder had sent is not known, but it is at least a second.
-  const isWhole = items.length === 1 && (drops ? recorded >= sent + 30 : recorded === sent);
+  // How much a killed encoder had sent is not known, but it is at least a segment.
+  const isWhole = items.length === 1 && (drops ? recorded >= sent + 60 : recorded === sent);
   if (!isWhole)
     throw new Error(`${name}: ${recorded} pictures in ${items.length} recordings, for a file of ${sent}.`);
   await server.api(`/recordings/${name}/${items[0]?.id}`, 'DELETE');
