@@ -2,7 +2,8 @@ import type { Logger } from 'pino';
 import { flvFileHeader, flvFileTag, TagType } from '../media/flv.ts';
 import { matroskaAudioHeader, matroskaFrame, TICKS_PER_MS } from '../media/matroska.ts';
 import type { AudioPacket, ForeignAudioFormat, ForeignAudioPacket } from '../media/packet.ts';
-import { type Ffmpeg, type FfmpegRun, LIVE_FLV_OUTPUT, LIVE_INPUT, outputPipe } from './ffmpeg.ts';
+import { type Ffmpeg, LIVE_FLV_OUTPUT, LIVE_INPUT, outputPipe } from './ffmpeg.ts';
+import type { FfmpegRun } from './ffmpeg-run.ts';
 import { readPackets } from './read-packets.ts';
 
 /** Keeps times positive, since the encoder's first frame comes before its first input. */

@@ -1,5 +1,6 @@
 import type { Packet } from '../media/packet.ts';
-import { type Ffmpeg, type FfmpegRun, LIVE_FLV_OUTPUT, outputPipe } from './ffmpeg.ts';
+import { type Ffmpeg, LIVE_FLV_OUTPUT, outputPipe } from './ffmpeg.ts';
+import type { FfmpegRun } from './ffmpeg-run.ts';
 import { readPackets } from './read-packets.ts';
 
 /** A moving test picture with a soft beep every second, in real time. */

@@ -1,7 +1,8 @@
 import { matroskaFrame, matroskaVideoHeader, TICKS_PER_MS } from '../media/matroska.ts';
 import type { VideoPacket } from '../media/packet.ts';
 import { type Encoding, encodeArguments, KEYFRAME_MARKS } from './encode-arguments.ts';
-import type { Ffmpeg, FfmpegRun } from './ffmpeg.ts';
+import type { Ffmpeg } from './ffmpeg.ts';
+import type { FfmpegRun } from './ffmpeg-run.ts';
 import { readPackets } from './read-packets.ts';
 
 /** Keeps times positive, whatever the composition offsets. */

@@ -2,7 +2,8 @@ import type { Logger } from 'pino';
 import type { VideoPacket } from '../media/packet.ts';
 import { EncodeRun } from './encode-run.ts';
 import { ENCODERS, type EncoderName } from './encoders.ts';
-import { type Ffmpeg, type FfmpegRun, LIVE_FLV_OUTPUT, outputPipe } from './ffmpeg.ts';
+import { type Ffmpeg, LIVE_FLV_OUTPUT, outputPipe } from './ffmpeg.ts';
+import type { FfmpegRun } from './ffmpeg-run.ts';
 import { readPackets } from './read-packets.ts';
 
 /** Best first. */

@@ -1,12 +1,10 @@
+import type { ChildProcess } from 'node:child_process';
 import { execFile, spawn } from 'node:child_process';
-import { getPriority, setPriority } from 'node:os';
-import type { Readable } from 'node:stream';
+import { setImmediate as nextTurn } from 'node:timers/promises';
 import { promisify } from 'node:util';
 import { SetupError } from '../base/errors.ts';
-
-const FIRST_OUTPUT_FD = 3;
-const STDERR_TAIL_CHARS = 600;
-const NICENESS = { step: 5, max: 19 };
+import { Turns } from '../base/turns.ts';
+import { FfmpegRun, FIRST_OUTPUT_FD } from './ffmpeg-run.ts';
 
 /** The URL of the nth output pipe, for an ffmpeg command line. */
 export const outputPipe = (index: number): string => `pipe:${FIRST_OUTPUT_FD + index}`;
@@ -22,20 +20,6 @@ export const LIVE_FLV_OUTPUT = [
   '1',
 ];
 
-export interface FfmpegRun {
-  readonly outputs: readonly Readable[];
-  /** Bytes written that ffmpeg has not read yet. */
-  readonly backlogBytes: number;
-  /** Resolves once every output is read: to nothing after a clean exit, else to the reason. */
-  readonly exited: Promise<string | undefined>;
-  write(bytes: Buffer): void;
-  /** Closes the input, and kills ffmpeg if it has not finished within `graceMs`. */
-  finish(graceMs: number): Promise<string | undefined>;
-  kill(): void;
-  /** Lets the server go first whenever both want the processor. */
-  lowerPriority(): void;
-}
-
 /**
  * The ffmpeg program. Every run writes only to pipes that this process holds,
  * so that none outlives it, even after SIGKILL.
@@ -46,6 +30,7 @@ export class Ffmpeg {
   readonly keepFrameTiming: readonly string[];
 
   readonly #encoders: string;
+  readonly #starts = new Turns();
 
   private constructor(path: string, { stdout: encoders, stderr: banner }: Answer) {
     this.#encoders = encoders;
@@ -82,47 +67,20 @@ export class Ffmpeg {
   /** With `onReport`, ffmpeg says all that it measures, its own CPU time included, and not only its errors. */
   run(args: readonly string[], outputCount = 1, onReport?: (text: string) => void): FfmpegRun {
     const logging = onReport ? ['-loglevel', 'info', '-benchmark'] : ['-loglevel', 'error'];
-    const child = spawn(this.path, ['-hide_banner', '-nostdin', '-nostats', ...logging, ...args], {
-      stdio: ['pipe', 'ignore', 'pipe', ...Array<'pipe'>(outputCount).fill('pipe')],
-      // Ctrl-C goes to the whole process group; ffmpeg must outlast it to hand over the last frames.
-      detached: true,
-      env: withoutCredentials(process.env),
-    });
-    let stderr = '';
-    child.stderr?.on('data', (text: Buffer) => {
-      stderr = (stderr + text).slice(-STDERR_TAIL_CHARS);
-      onReport?.(`${text}`);
-    });
-    // A broken pipe only foretells the exit, which is what gets reported.
-    for (const pipe of child.stdio ?? []) pipe?.on('error', () => {});
-    const exited = new Promise<string | undefined>((resolve) => {
-      child.once('error', (error) => resolve(error.message));
-      child.once('close', (code, signal) => {
-        const lastWords = stderr.trim().split('\n').slice(-2).join('; ');
-        resolve(code === 0 ? undefined : signal ? `killed by ${signal}` : lastWords || `exit code ${code}`);
+    const launch = (): ChildProcess =>
+      spawn(this.path, ['-hide_banner', '-nostdin', '-nostats', ...logging, ...args], {
+        stdio: ['pipe', 'ignore', 'pipe', ...Array<'pipe'>(outputCount).fill('pipe')],
+        // Ctrl-C goes to the whole process group; ffmpeg must outlast it to hand over the last frames.
+        detached: true,
+        env: withoutCredentials(process.env),
       });
+    const run = new FfmpegRun(outputCount);
+    // Starting a process stops the event loop. One start a turn keeps a burst of new streams from stalling those on air.
+    void this.#starts.take(() => {
+      run.start(launch, onReport);
+      return nextTurn();
     });
-    return {
-      outputs: (child.stdio?.slice(FIRST_OUTPUT_FD) ?? []) as Readable[],
-      exited,
-      get backlogBytes() {
-        return child.stdin?.writableLength ?? 0;
-      },
-      write: (bytes) => void child.stdin?.write(bytes),
-      kill: () => void child.kill('SIGKILL'),
-      lowerPriority: () => {
-        try {
-          if (child.pid) setPriority(child.pid, Math.min(getPriority() + NICENESS.step, NICENESS.max));
-        } catch {
-          // It has gone already, or a sandbox forbids this; neither is a reason not to encode.
-        }
-      },
-      finish: (graceMs) => {
-        child.stdin?.end();
-        const timer = setTimeout(() => child.kill('SIGKILL'), graceMs);
-        return exited.finally(() => clearTimeout(timer));
-      },
-    };
+    return run;
   }
 }
 

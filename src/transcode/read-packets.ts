@@ -2,7 +2,7 @@ import { FlvFileReader } from '../media/flv.ts';
 import { FlvDemuxer } from '../media/flv-demuxer.ts';
 import { MediaError } from '../media/media-error.ts';
 import type { Packet } from '../media/packet.ts';
-import type { FfmpegRun } from './ffmpeg.ts';
+import type { FfmpegRun } from './ffmpeg-run.ts';
 
 /** ffmpeg writes 31 bits of each FLV timestamp. */
 const WRAP_MS = 2 ** 31;

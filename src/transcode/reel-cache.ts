@@ -5,7 +5,8 @@ import { join } from 'node:path';
 import type { Readable } from 'node:stream';
 import { pipeline } from 'node:stream/promises';
 import { Turns } from '../base/turns.ts';
-import type { Ffmpeg, FfmpegRun } from './ffmpeg.ts';
+import type { Ffmpeg } from './ffmpeg.ts';
+import type { FfmpegRun } from './ffmpeg-run.ts';
 import { type ReelFormat, reelArguments } from './reel-arguments.ts';
 
 const ABANDONED_DRAFT_MS = 3_600_000;

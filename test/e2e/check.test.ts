@@ -29,10 +29,8 @@ async function goLive(server, name, path) {
   return { encoder, url: `${server.http}/${name}/live.m3u8` };
 }
 
-// Five at a time: each starts several programs, and all ten can starve a small machine.
-const BATCHES = [Object.keys(SOURCES).slice(0, 5), Object.keys(SOURCES).slice(5)];
-
-test.for(BATCHES)('every kind of source stays within the rules, on every rendition (%#)', async (names) => {
+test('every kind of source stays within the rules, on every rendition', async () => {
+  const names = Object.keys(SOURCES);
   const clips = await Promise.all(names.map((name) => tiny(SOURCES[name])));
   const server = await startHeadwater(LADDER);
   await Promise.all(

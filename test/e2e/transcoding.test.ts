@@ -105,11 +105,15 @@ test.each(['cmaf', 'ts'])('on demand, a %s ladder runs only while it is asked fo
   const files = new Set();
   for (const path of ['live.m3u8', '72p/index.m3u8']) {
     expect([laddersOf(server), (await server.stream('show')).transcoder]).toEqual([[], null]);
-    const newest = (await segmentsOf(server, '90p')).at(-1);
+    const newest = async () => (await segmentsOf(server, '90p')).at(-1).mediaSequenceNumber;
+    const before = await newest();
+    // A viewer who goes on asking, however long the checks take.
+    const viewer = setInterval(() => server.text(`/show/${path}`).catch(() => {}), 500);
+    onTestFinished(() => clearInterval(viewer));
     expect(await server.text(`/show/${path}`)).toMatch(/72p\/index|#EXTINF/);
     const [first] = await segmentsOf(server, '72p');
-    // The segment may have turned between the two requests.
-    expect([0, 1]).toContain(first.mediaSequenceNumber - newest.mediaSequenceNumber);
+    expect(first.mediaSequenceNumber).toBeGreaterThanOrEqual(before);
+    expect(first.mediaSequenceNumber).toBeLessThanOrEqual(await newest());
     const twin = (await segmentsOf(server, '90p')).find(
       ({ mediaSequenceNumber }) => mediaSequenceNumber === first.mediaSequenceNumber,
     );
@@ -119,6 +123,7 @@ test.each(['cmaf', 'ts'])('on demand, a %s ladder runs only while it is asked fo
       expect(await decode(url)).toMatchObject({ pictures: 30, sounds: expect.closeTo(47, -1), errors: '' });
     } else expect((await fetch(url)).status).toBe(200);
     files.add(first.map?.uri ?? first.uri);
+    clearInterval(viewer);
     await until(() => laddersOf(server).length === 0);
   }
   expect(files.size).toBe(2);
