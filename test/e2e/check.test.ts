@@ -29,8 +29,10 @@ async function goLive(server, name, path) {
   return { encoder, url: `${server.http}/${name}/live.m3u8` };
 }
 
-test('every kind of source stays within the rules, on every rendition', async () => {
-  const names = Object.keys(SOURCES);
+// Five at a time: each check opens a dozen connections, and a starved server takes in only one each turn of its loop.
+const BATCHES = [Object.keys(SOURCES).slice(0, 5), Object.keys(SOURCES).slice(5)];
+
+test.for(BATCHES)('every kind of source stays within the rules, on every rendition (%#)', async (names) => {
   const clips = await Promise.all(names.map((name) => tiny(SOURCES[name])));
   const server = await startHeadwater(LADDER);
   await Promise.all(
