@@ -1,7 +1,7 @@
 import { mkdir, rmdir, stat } from 'node:fs/promises';
 import { dirname } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { errorCode } from './errors.ts';
+import { errorCode, ignoreMissing } from './errors.ts';
 
 /** No holder needs this long, so an older lock was left by a process that died. */
 const STALE_MS = 10_000;
@@ -19,7 +19,7 @@ export async function withFileLock<T>(path: string, action: () => Promise<T>): P
       if (errorCode(error) !== 'EEXIST') throw error;
     }
     const heldSince = (await stat(lock).catch(() => undefined))?.mtimeMs ?? Infinity;
-    if (Date.now() - heldSince > STALE_MS) await release();
+    if (Date.now() - heldSince > STALE_MS) await rmdir(lock).catch(ignoreMissing);
     else await sleep(5 + Math.random() * 20);
   }
   return action().finally(release);

@@ -1,7 +1,7 @@
 import { randomBytes } from 'node:crypto';
 import { access, constants, mkdir, open, readFile, rename, rm } from 'node:fs/promises';
 import { dirname } from 'node:path';
-import { errorCode, SetupError } from './errors.ts';
+import { errorCode, ignoreMissing, SetupError } from './errors.ts';
 
 /** Replaces a file so that a reader, or a crash, finds the old content or the new and never a mix. */
 export async function writeAtomically(path: string, content: string | Buffer, mode = 0o644): Promise<void> {
@@ -22,13 +22,8 @@ export async function writeAtomically(path: string, content: string | Buffer, mo
   }
 }
 
-export async function readIfPresent(path: string): Promise<Buffer | undefined> {
-  try {
-    return await readFile(path);
-  } catch (error) {
-    if (errorCode(error) === 'ENOENT') return undefined;
-    throw error;
-  }
+export function readIfPresent(path: string): Promise<Buffer | undefined> {
+  return readFile(path).catch(ignoreMissing);
 }
 
 const unreadable =

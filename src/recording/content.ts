@@ -2,7 +2,7 @@ import { open } from 'node:fs/promises';
 import type { Readable } from 'node:stream';
 import { buffer } from 'node:stream/consumers';
 import { type ByteRange, parseByteRange } from '../base/byte-range.ts';
-import { errorCode } from '../base/errors.ts';
+import { ignoreMissing } from '../base/errors.ts';
 
 /** An object, or the part of it that was asked for. A streamed body must be read or destroyed. */
 export interface Content {
@@ -46,10 +46,6 @@ export async function fileContent(path: string, header: string | undefined): Pro
   } finally {
     if (!stream) await file.close();
   }
-}
-
-export function ignoreMissing(error: unknown): undefined {
-  if (errorCode(error) !== 'ENOENT') throw error;
 }
 
 export async function bytesOf({ body }: Pick<Content, 'body'>): Promise<Buffer> {

@@ -1,8 +1,9 @@
 import { copyFile, link, mkdir, open, readdir, rename, rm } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
+import { ignoreMissing } from '../base/errors.ts';
 import { readIfPresent, writeAtomically } from '../base/files.ts';
 import { ensureWritableFolder } from '../base/writable-folder.ts';
-import { type Content, fileContent, ignoreMissing } from './content.ts';
+import { type Content, fileContent } from './content.ts';
 import type { Store } from './store.ts';
 
 /** Keys are paths under one folder, which any web server can serve as it is. */

@@ -1,8 +1,8 @@
 import { stat, truncate } from 'node:fs/promises';
 import { join } from 'node:path';
 import * as z from 'zod';
+import { ignoreMissing } from '../base/errors.ts';
 import { readIfPresent } from '../base/files.ts';
-import { ignoreMissing } from './content.ts';
 import { initFile, segmentFile } from './layout.ts';
 import { type Segment, segmentSchema } from './segment.ts';
 import { type Tracks, tracksSchema } from './variant.ts';

@@ -2,10 +2,9 @@ import { createHash } from 'node:crypto';
 import { readdir, rename, stat } from 'node:fs/promises';
 import { hostname } from 'node:os';
 import { join } from 'node:path';
-import { errorCode } from '../base/errors.ts';
+import { errorCode, ignoreMissing } from '../base/errors.ts';
 import { isName } from '../base/names.ts';
 import { ensureWritableFolder } from '../base/writable-folder.ts';
-import { ignoreMissing } from './content.ts';
 import { isId, type RecordingRef } from './layout.ts';
 
 /** An owner touches its folders far more often than this. */
