@@ -16,7 +16,7 @@ export interface HlsServer {
 
 const isUnderWay = (playlist: string): boolean => playlist.split('#EXTINF').length > SEGMENTS_BEFORE_JOINING;
 
-/** The built server, with its default settings . */
+/** The built server, with its default settings. */
 export async function startHeadwater(teardown: Teardown): Promise<HlsServer> {
   const { rtmp, http } = await launchHeadwater(teardown, {});
   const page = `${http}/bench/`;

@@ -12,19 +12,19 @@ export function writeChannelDocument(channels: readonly Channel[]): string {
 }
 
 /** Throws SetupError, which never quotes the text: it holds platform keys. */
-export function readChannelDocument(text: string, source: string): Channel[] {
+export function readChannelDocument(text: string, givenIn: string): Channel[] {
   let json: { version?: unknown } | null;
   try {
     json = JSON.parse(text.replace(/^\uFEFF/, ''));
   } catch {
-    throw new SetupError(`${source} is not valid JSON: mend it or restore it from a backup.`);
+    throw new SetupError(`${givenIn} is not valid JSON: mend it or restore it from a backup.`);
   }
   if (Number(json?.version) > CHANNEL_FORMAT) {
-    throw new SetupError(`${source} was written by a newer Headwater: upgrade this one.`);
+    throw new SetupError(`${givenIn} was written by a newer Headwater: upgrade this one.`);
   }
   const result = documentSchema.safeParse(json);
   if (result.success) return result.data.channels;
   throw new SetupError(
-    `${source} is damaged at ${result.error.issues[0]?.path.join('.') || 'the top'}: mend it or restore it from a backup.`,
+    `${givenIn} is damaged at ${result.error.issues[0]?.path.join('.') || 'the top'}: mend it or restore it from a backup.`,
   );
 }

@@ -49,11 +49,11 @@ const grantSchema = z.object({
 });
 
 /** Checks a grant that came from the operator's own code. */
-export function readGrant(value: unknown, source: string): Grant {
+export function readGrant(value: unknown, givenBy: string): Grant {
   const { data, error } = grantSchema.safeParse(value);
   if (data) return data;
   throw new Error(
-    `${source} gave an unusable reply: ${error.issues.map(({ path, message }) => `${path.join('.')} ${message}`)[0]}`,
+    `${givenBy} gave an unusable reply: ${error.issues.map(({ path, message }) => `${path.join('.')} ${message}`)[0]}`,
   );
 }
 

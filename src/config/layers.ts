@@ -6,7 +6,7 @@ import { ANY_NAME, flagName, type Leaf, settingPaths, variableName } from './sch
 
 /** A value for one place in the settings, and where it came from, for error messages. */
 export interface Layer {
-  readonly source: string;
+  readonly givenIn: string;
   readonly path: readonly string[];
   readonly value: unknown;
 }
@@ -27,13 +27,13 @@ export function fileLayer(path: string): Layer {
       `${path} holds no settings: write them as "key: value", with a space after the colon.`,
     );
   }
-  return { source: path, path: [], value };
+  return { givenIn: path, path: [], value };
 }
 
 export function environmentLayers(env: NodeJS.ProcessEnv): Layer[] {
   const leaves = settingPaths();
   const layers: Layer[] = env.FFMPEG_PATH
-    ? [{ source: 'FFMPEG_PATH', path: ['ffmpeg'], value: env.FFMPEG_PATH }]
+    ? [{ givenIn: 'FFMPEG_PATH', path: ['ffmpeg'], value: env.FFMPEG_PATH }]
     : [];
   // Sorted, so that a group comes before the settings inside it.
   for (const [name, value] of Object.entries(env).sort(([a], [b]) => (a < b ? -1 : 1))) {
@@ -65,7 +65,7 @@ export function flagLayers(flags: ReadonlyMap<string, string>): Layer[] {
   const hosts =
     host === undefined
       ? []
-      : ['rtmp', 'http'].map((group) => ({ source: '--host', path: [group, 'host'], value: host }));
+      : ['rtmp', 'http'].map((group) => ({ givenIn: '--host', path: [group, 'host'], value: host }));
   const others = flagSettings().flatMap((leaf) => {
     const value = flags.get(flagName(leaf.path));
     return value === undefined ? [] : [textLayer(flagName(leaf.path), leaf, value)];
@@ -81,25 +81,25 @@ function named(leaf: Leaf, variable: string): Leaf[] {
   return match ? [{ ...leaf, path: leaf.path.map((key) => (key === ANY_NAME ? chosen : key)) }] : [];
 }
 
-function textLayer(source: string, { path, isList, isGroup }: Leaf, text: string): Layer {
-  if (text === 'null') return { source, path, value: null };
-  if (!isList && !isGroup) return { source, path, value: text };
+function textLayer(givenIn: string, { path, isList, isGroup }: Leaf, text: string): Layer {
+  if (text === 'null') return { givenIn, path, value: null };
+  if (!isList && !isGroup) return { givenIn, path, value: text };
   const isBareList = isList && !text.trimStart().startsWith('[');
   return {
-    source,
+    givenIn,
     path,
-    value: isBareList ? text.split(',').map((item) => item.trim()) : parseYaml(text, source),
+    value: isBareList ? text.split(',').map((item) => item.trim()) : parseYaml(text, givenIn),
   };
 }
 
-function parseYaml(text: string, source: string): unknown {
+function parseYaml(text: string, givenIn: string): unknown {
   // Numbers stay as typed, so that a token such as 0123 or 1e5 is not rewritten; the schema converts them.
   const document = parseDocument(text, { schema: 'failsafe', customTags: ['null'], merge: true });
   const [problem] = document.errors;
   if (!problem) return document.toJS();
   // Only the first line: the rest quotes the file, which may hold secrets.
   const cause = problem.message.split('\n')[0]?.replace(/:$/, '');
-  throw new SetupError(`${source} is not valid YAML: ${cause}.`);
+  throw new SetupError(`${givenIn} is not valid YAML: ${cause}.`);
 }
 
 /** Windows editors save UTF-16, with or without a byte-order mark. */

@@ -19,7 +19,7 @@ export function loadSettings({ file, env = {}, flags = new Map() }: SettingsSour
 
 /** Settings given by a program, in the shape of the file. */
 export function parseSettings(value: unknown): Settings {
-  return settle([{ source: 'settings', path: [], value }]);
+  return settle([{ givenIn: 'settings', path: [], value }]);
 }
 
 function settle(layers: readonly Layer[]): Settings {
@@ -33,7 +33,7 @@ function settle(layers: readonly Layer[]): Settings {
     trees.findLastIndex((tree) => valueAt(tree, place) !== undefined);
   const index = lastToSet(path) >= 0 ? lastToSet(path) : lastToSet(path.slice(0, -1));
   const complaint = describe(issue, path, valueAt(trees[index], path));
-  throw new SetupError(`${layers[index]?.source ?? 'settings'}: ${path.join('.')} ${complaint}`);
+  throw new SetupError(`${layers[index]?.givenIn ?? 'settings'}: ${path.join('.')} ${complaint}`);
 }
 
 /** Values are never quoted: a wrong one may still be a secret. */

@@ -62,7 +62,7 @@ export function decodeAmfScalar(bytes: Buffer): { value: AmfScalar; length: numb
   return { value, length: len };
 }
 
-/** A whole message as chunks.  */
+/** A whole message as chunks. */
 export function chunk(chunkStream: number, message: Message): Buffer {
   const { type, timestamp, streamId, body } = message;
   return Protocol.chunksCreate({

@@ -88,7 +88,7 @@ export class Destinations {
     const relayOf = (destination: SavedDestination): string | undefined => {
       if (known?.has(destination.id)) return known.get(destination.id);
       // Saving it afresh is asking for it again.
-      if (known) this.stopped = this.stopped.filter((other) => !isSame(destination, other));
+      if (known) this.#forgetStop(destination);
       return this.add('channel', [destination])[0];
     };
     this.#saved = new Map(saved.map((destination) => [destination.id, relayOf(destination)]));
@@ -107,7 +107,7 @@ export class Destinations {
 
   /** For an operator, who may also start what was stopped. Throws DestinationError. */
   start(request: DestinationRequest): RelayStatus {
-    this.stopped = this.stopped.filter((other) => !isSame(request, other));
+    this.#forgetStop(request);
     return this.relays.add(request, 'api');
   }
 
@@ -125,6 +125,10 @@ export class Destinations {
   async finish(ladderFinished: Promise<void>): Promise<void> {
     await Promise.all([ladderFinished, this.#video.finish()]);
     await this.relays.finish();
+  }
+
+  #forgetStop(request: DestinationRequest): void {
+    this.stopped = this.stopped.filter((other) => !isSame(request, other));
   }
 
   #report(name: string, { id, platform, state, server, error }: RelayStatus, previous: RelayState): void {

@@ -1,8 +1,8 @@
-import { once } from 'node:events';
 import { createServer } from 'node:http';
 import { json } from 'node:stream/consumers';
-import { expect, onTestFinished, test, vi } from 'vitest';
+import { expect, test, vi } from 'vitest';
 import { EcsTask } from '../../../src/cluster/ecs.ts';
+import { serve } from '../../support/processes.ts';
 
 const ON = ['PUT /api/task-protection/v1/state', { ProtectionEnabled: true, ExpiresInMinutes: 60 }];
 const OFF = [ON[0], { ProtectionEnabled: false }];
@@ -13,11 +13,9 @@ async function withAgent(refusals = []) {
     requests.push([`${request.method} ${request.url}`, await json(request)]);
     const [status, body] = refusals.shift() ?? [200, { protection: {} }];
     response.writeHead(status).end(JSON.stringify(body));
-  }).listen(0, '127.0.0.1');
-  await once(agent, 'listening');
-  onTestFinished(() => agent.close().closeAllConnections());
+  });
   const [print, warn] = [vi.fn(), vi.fn()];
-  const agentUri = `http://127.0.0.1:${agent.address().port}/api`;
+  const agentUri = `http://127.0.0.1:${await serve(agent)}/api`;
   return { task: new EcsTask({ agentUri, fleet: 'Live', print, log: { warn } }), requests, print, warn };
 }
 
