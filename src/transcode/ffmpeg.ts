@@ -94,6 +94,6 @@ function ask(path: string, option: string): Promise<Answer> {
 }
 
 /** ffmpeg parses untrusted media, so it is not told our secrets. */
-export function withoutCredentials(env: NodeJS.ProcessEnv): NodeJS.ProcessEnv {
+function withoutCredentials(env: NodeJS.ProcessEnv): NodeJS.ProcessEnv {
   return Object.fromEntries(Object.entries(env).filter(([name]) => !/^(HEADWATER|AWS)_/.test(name)));
 }

@@ -2,7 +2,6 @@ import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { adtsHeader } from '../media/aac.ts';
 import type { AudioFormat, AudioPacket } from '../media/packet.ts';
-import { withoutCredentials } from './ffmpeg.ts';
 
 const ADTS_HEADER_BYTES = 7;
 
@@ -29,7 +28,8 @@ class SoundConversion {
     const output = ['-c:a', 'aac', '-b:a', `${80 * format.channels}k`, '-f', 'adts', 'pipe:1'];
     this.#ffmpeg = spawn(program, [...input, ...shape, ...output], {
       stdio: ['pipe', 'pipe', 'ignore'],
-      env: withoutCredentials(process.env),
+      // The rest of the environment can hold credentials.
+      env: { PATH: process.env.PATH, LD_LIBRARY_PATH: process.env.LD_LIBRARY_PATH },
     });
     this.#ffmpeg.stdin.on('error', () => {});
     this.#ffmpeg.stdout.on('data', (bytes: Buffer) => {
